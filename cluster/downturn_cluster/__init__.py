@@ -1,0 +1,1 @@
+"""Simulations and jobs on a Ray cluster."""

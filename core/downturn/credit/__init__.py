@@ -1,0 +1,1 @@
+"""Credit maths that several methods share: PD curves, transition matrices and the Vasicek formula."""

@@ -1,0 +1,31 @@
+"""What a plugin implements: five kinds of model, an executor and a model store."""
+
+from downturn.interfaces.cycle_index import CycleIndex, FittedCycleIndex
+from downturn.interfaces.dependence import DependenceModel, FittedDependenceModel
+from downturn.interfaces.executor import Executor
+from downturn.interfaces.marginal import FittedMarginalFilter, MarginalFilter
+from downturn.interfaces.model import Fitted, Model, Nested, load_model
+from downturn.interfaces.pd_adjuster import CreditData, FittedPDAdjuster, PDAdjuster
+from downturn.interfaces.store import ModelStore, StoredModel
+from downturn.interfaces.stress import FittedStressModule, StressModule
+
+__all__ = [
+    "CreditData",
+    "CycleIndex",
+    "DependenceModel",
+    "Executor",
+    "Fitted",
+    "FittedCycleIndex",
+    "FittedDependenceModel",
+    "FittedMarginalFilter",
+    "FittedPDAdjuster",
+    "FittedStressModule",
+    "MarginalFilter",
+    "Model",
+    "ModelStore",
+    "Nested",
+    "PDAdjuster",
+    "StoredModel",
+    "StressModule",
+    "load_model",
+]

@@ -1,0 +1,33 @@
+"""MarginalFilter: the dynamics of one series."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import pandas as pd
+
+from downturn.arrays import Floats
+from downturn.interfaces.model import Fitted, Model
+
+
+class FittedMarginalFilter(Fitted):
+    """Each method takes the history, so that a stored model continues from later data without a refit."""
+
+    interface: ClassVar[str] = "marginal_filter"
+
+    @abstractmethod
+    def residuals(self, history: pd.Series) -> pd.Series:
+        """Standardised residuals on the history's index, NaN where the filter has none."""
+
+    @abstractmethod
+    def paths(self, history: pd.Series, innovations: Floats) -> Floats:
+        """Paths x periods that continue the history, from standardised innovations of the same shape."""
+
+    @abstractmethod
+    def innovations(self, history: pd.Series, paths: Floats) -> Floats:
+        """The inverse of `paths`."""
+
+
+class MarginalFilter(Model):
+    @abstractmethod
+    def fit(self, history: pd.Series) -> FittedMarginalFilter:
+        """Fit on a named series with a PeriodIndex."""

@@ -1,0 +1,63 @@
+"""PDAdjuster: from long-run PDs and macro paths to point-in-time PDs."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from downturn.arrays import Floats
+from downturn.credit.base_pds import BasePDs
+from downturn.interfaces.cycle_index import FittedCycleIndex
+from downturn.interfaces.model import Fitted, Model
+from downturn.scenarios.paths import Paths
+
+
+@dataclass(frozen=True)
+class CreditData:
+    """What an adjuster is fitted on."""
+
+    history: pd.DataFrame
+    """Macro and credit series on a PeriodIndex. Series declared as percent arrive as fractions."""
+    base: BasePDs
+    """Long-run PDs at the frequency of the history."""
+    cycle_index: FittedCycleIndex | None = None
+    exposure: Mapping[str, float] | None = None
+    """Performing balance by grade, where there is a book."""
+    table: pd.DataFrame | None = None
+    """The result of the adjuster's own `read_table`."""
+
+
+class FittedPDAdjuster(Fitted):
+    interface: ClassVar[str] = "pd_adjuster"
+
+    base: BasePDs
+    """The long-run PDs that the core reverts to once the scenarios end."""
+    variables: tuple[str, ...]
+    """The variables that scenarios must carry."""
+    fitted_range: dict[str, tuple[float, float]] = {}
+    """Lowest and highest value of each variable in the fit, to warn of scenarios far outside."""
+    credit_series: str | None = None
+    """The series of the history that `forecast_credit_series` predicts."""
+
+    @abstractmethod
+    def marginal_pd(self, paths: Paths) -> Floats:
+        """Paths x grades of `base` x periods of the paths: the chance, seen from today, of default in each period."""
+
+    def forecast_credit_series(self, paths: Paths) -> Floats | None:
+        """Paths x periods of `credit_series`, in its own units; None where the model has none."""
+        return None
+
+    def path_warnings(self, paths: Paths) -> list[str]:
+        """What a reader should know about these paths' PDs, such as a count of those that were clipped."""
+        return []
+
+
+class PDAdjuster(Model):
+    @abstractmethod
+    def fit(self, data: CreditData) -> FittedPDAdjuster: ...
+
+    def read_table(self) -> pd.DataFrame | None:
+        """Read and check a file that the settings name, such as default counts. It comes back as `data.table`."""
+        return None

@@ -1,0 +1,1 @@
+"""The built-in methods, one sub-package each. They reach the core through entry points, like any plugin."""
