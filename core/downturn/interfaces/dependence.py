@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from downturn.arrays import Floats
+from downturn.errors import InputError, suggest
 from downturn.interfaces.model import Fitted, Model
 
 
@@ -24,13 +25,42 @@ class Condition:
     """The standardised innovation itself."""
 
 
+def check_conditions(conditions: Sequence[Condition], variables: Sequence[str], periods: int) -> None:
+    """Refuse conditions that no model could meet."""
+    problems, seen = [], set()
+    for condition in conditions:
+        name, period, quantile, value = condition.variable, condition.period, condition.quantile, condition.value
+        ends = np.atleast_1d(np.asarray(quantile, dtype=float))
+        if name not in variables:
+            cause = f"there is no such series. {suggest(name, variables)}"
+        elif not 0 <= period < periods:
+            cause = f"the paths cover periods 0 to {periods - 1}."
+        elif (name, period) in seen:
+            cause = "it is given twice."
+        elif (quantile is None) == (value is None):
+            cause = "give either a quantile or a value."
+        elif value is not None:
+            cause = "" if np.isfinite(value) else f"the value must be finite, got {value}."
+        elif np.ndim(quantile) == 0:
+            cause = "" if 0 < ends[0] < 1 else f"a quantile lies strictly between 0 and 1, got {quantile}."
+        else:
+            rising = len(ends) == 2 and 0 <= ends[0] < ends[1] <= 1
+            cause = "" if rising else f"a range is a lower and a higher quantile within 0 to 1, got {quantile}."
+        seen.add((name, period))
+        if cause:
+            problems.append(f"the condition on {name!r} in period {period}: {cause}")
+    if problems:
+        raise InputError(*problems)
+
+
 @dataclass(frozen=True)
 class Innovations:
     values: Floats
     """Paths x periods x variables, on the scale of standardised residuals."""
     log_weights: Floats
     """Per path, the log likelihood of the conditions: their probability for ranges, and their density on the
-    quantile scale for points. Zero without conditions. Weights from separate calls are comparable."""
+    quantile scale for points. Zero without conditions. Weights from separate calls are comparable.
+    A model that resamples never repeats a draw, so the weights alone give the effective number of paths."""
 
 
 class FittedDependenceModel(Fitted):

@@ -1,0 +1,137 @@
+"""The settings that the three dependence models share, and the residuals that they fit on."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from downturn.errors import InputError, listing
+from downturn.exhibits import Diagnostics, Table
+from downturn.interfaces import DependenceModel
+from downturn.periods import describe_sample, frequency_of
+from downturn_plugins.copula_vine.margins import Margin
+
+FEWEST_RESIDUALS = 5
+FEWEST_PAIRS = 8
+"""With fewer periods in common, two series are taken as unrelated."""
+
+FEW_RESIDUALS = 30
+OUTLIER = 6
+"""In standard deviations of the other residuals."""
+
+_MARGINS = {
+    "empirical": "Margins are empirical: no simulated shock exceeds the worst residual seen, and a given shock beyond "
+    "it moves other series only as far as that residual would.",
+    "parametric_tails": "Margins have generalised Pareto tails, each fitted on the outer tenth of the residuals, so "
+    "the size of shocks beyond those seen is an extrapolation from few points.",
+}
+
+
+class CopulaModel(DependenceModel):
+    margins: Literal["empirical", "parametric_tails"] = "empirical"
+    """`empirical` shocks never exceed the worst residual seen; `parametric_tails` adds generalised Pareto tails."""
+    sobol: bool = False
+    """Draw scrambled Sobol points, which cover the possibilities more evenly than random ones."""
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Consecutive periods, with NaN where a series has no residual or the window leaves the period out."""
+
+    frame: pd.DataFrame
+    model: CopulaModel
+
+    @classmethod
+    def within_window(cls, residuals: pd.DataFrame, model: CopulaModel) -> "Residuals":
+        frequency_of(residuals.index)
+        frame = residuals.rename(columns=str).astype(float)
+        if frame.empty:
+            raise InputError("there are no residuals to fit the dependence between series on.")
+        for labels, kind in ((frame.columns, "series"), (frame.index, "period")):
+            if labels.has_duplicates:
+                raise InputError(f"the residuals repeat the {kind} {listing(labels[labels.duplicated()])}.")
+        if infinite := [name for name in frame if np.isinf(frame[name]).any()]:
+            raise InputError(f"the residuals of {listing(infinite)} include an infinite value.")
+        frame = frame[model.window.mask(frame.index)].dropna(how="all")
+        if short := [f"{name} has {count}" for name, count in frame.count().items() if count < FEWEST_RESIDUALS]:
+            raise InputError(
+                f"each series needs at least {FEWEST_RESIDUALS} residuals within the window, but {listing(short)}. "
+                "Widen the window or leave the series out."
+            )
+        return cls(frame.reindex(pd.period_range(frame.index.min(), frame.index.max())), model)
+
+    def state(self, diagnostics: Diagnostics) -> dict[str, Any]:
+        """The fields of every fitted model, with what is known of the margins added to the model's diagnostics."""
+        parametric = self.model.margins == "parametric_tails"
+        margins = tuple(Margin.fit(series.dropna().to_numpy(), parametric) for _, series in self.frame.items())
+        added = {
+            "sample": describe_sample(self.frame.dropna(how="all").index),
+            "metrics": {"series": float(len(margins)), "fewest_residuals": float(self.frame.count().min())}
+            | diagnostics.metrics,
+            "tables": (*diagnostics.tables, self._table(margins)),
+            "warnings": (*self._warnings(), *diagnostics.warnings),
+            "limits": (_MARGINS[self.model.margins], *diagnostics.limits),
+        }
+        return {
+            "variables": tuple(self.frame.columns),
+            "margins": margins,
+            "sobol": self.model.sobol,
+            "excluded": self.model.window.exclude,
+            "diagnostics": diagnostics.model_copy(update=added),
+        }
+
+    def _table(self, margins: tuple[Margin, ...]) -> Table:
+        rows = []
+        for name, margin in zip(self.frame, margins, strict=True):
+            tails = "generalised Pareto" if margin.lower or margin.upper else "empirical"
+            low, high = margin.value(np.array([0.001, 0.999]))
+            rows.append((name, len(margin.residuals), tails, margin.residuals[0], margin.residuals[-1], low, high))
+        return Table(
+            title="Size of shocks",
+            columns=(
+                "Series",
+                "Residuals",
+                "Tails",
+                "Lowest seen",
+                "Highest seen",
+                "1 in 1,000 low",
+                "1 in 1,000 high",
+            ),
+            rows=tuple(rows),
+            formats={"Residuals": "count"},
+            caption="In standard deviations. The last two columns are what the simulation draws.",
+        )
+
+    def _warnings(self) -> list[str]:
+        counts, found = self.frame.count(), []
+        if few := [f"{name} ({count})" for name, count in counts.items() if count < FEW_RESIDUALS]:
+            found.append(
+                f"There are fewer than {FEW_RESIDUALS} residuals for {listing(few)}. So few say little about rare "
+                "shocks or about how series move together."
+            )
+        if len(counts) >= counts.min():
+            found.append(
+                f"There are {len(counts)} series and as few as {counts.min()} periods, so some will seem related by "
+                "chance. Use fewer series or a longer history."
+            )
+        tied, outliers = [], []
+        for name, series in self.frame.items():
+            known = series.dropna()
+            if (share := known.round(9).duplicated(keep=False).mean()) > 0.2:
+                tied.append(f"{name} ({share:.0%})")
+            period = (known - known.median()).abs().idxmax()
+            others = known.drop(period)
+            if len(known) >= FEW_RESIDUALS and abs(known[period] - others.mean()) > OUTLIER * others.std():
+                outliers.append(f"{name} in {period}")
+        if tied:
+            found.append(
+                f"Many residuals are equal for {listing(tied)}, as when a rate is held for years. Equal values cannot "
+                "be ranked, so links to other series are measured as weaker than they may be."
+            )
+        if outliers:
+            found.append(
+                f"One residual lies more than {OUTLIER} standard deviations from the rest for {listing(outliers)}. "
+                "Simulated paths repeat shocks of that size; to prevent it, list the period under window.exclude."
+            )
+        return found
