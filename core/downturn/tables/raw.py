@@ -1,0 +1,328 @@
+"""A table as read from a file, whose columns are converted on request and refused with their place in the file."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from downturn import ledger
+from downturn.arrays import Flags, Floats, Integers
+from downturn.errors import InputError, listing, suggest
+from downturn.periods import PANDAS_CODE, Frequency
+from downturn.tables import spacing
+from downturn.tables.cells import DASHES, MISSING, CellError, Cells, is_missing, matches
+from downturn.tables.dates import DateError, Dates, is_date, parse_dates
+from downturn.tables.headers import DATE_NAMES, kind, name_key
+from downturn.tables.numbers import Numbers, decimal_marks_shown, hundredths, parse_numbers
+from downturn.tables.source import TableSource, Unit
+
+_SAYS_PERCENT = re.compile(r"(?<!\d)(?<!\d )%|(?<![a-z])(per ?cent(age)?|pct)(?![a-z])", re.IGNORECASE)
+_PERCENT_SUFFIX = re.compile(r"[\s_,]*[(\[]?(in )?(%|(?<![a-z])(per ?cent|pct))[)\]]?$", re.IGNORECASE)
+_DATE_WORD = re.compile(r"(?<![a-z])(date|datum|period|quarter|month|year|time)(?![a-z])", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(?<![a-z])(id|code|ref|account)$", re.IGNORECASE)
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0"), True)
+_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "0,0"), False)
+_NO_UNITS: Mapping[str, Unit] = MappingProxyType({})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RawTable:
+    """The rows of one table. `read_table` makes it."""
+
+    name: str
+    """The file and sheet, for messages."""
+    has_header: bool
+    facts: Mapping[str, str]
+    """How the file was read: format, encoding, header row and so on."""
+    _cells: Mapping[str, Cells]
+    _row_numbers: Integers
+    _source: TableSource
+    _spellings: Mapping[str, Sequence[str]]
+    """For each column, its name as the file has it, then any other names that the file gives it."""
+    _comma_delimited: bool = False
+    _percent_formats_known: bool = True
+    _whole: "RawTable | None" = field(default=None)
+    """The table that this is a selection from."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._cells)
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    def __repr__(self) -> str:
+        return f"RawTable({self.name}: {len(self):,} rows; {listing(self.columns)})"
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names that is present, whatever its case, spaces, `_` and `-`."""
+        for name in names:
+            if name in self._cells:
+                return name
+            key = name_key(name)
+            found = [column for column, spelled in self._spellings.items() if key in map(name_key, [column, *spelled])]
+            if len(found) > 1:
+                raise InputError(f"{self.name}: {len(found)} columns are named {name!r}. Rename or remove all but one.")
+            if found:
+                return found[0]
+        for name in names:
+            found = [column for column in self._cells if name_key(_PERCENT_SUFFIX.sub("", column)) == name_key(name)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def require(self, *names: str) -> str:
+        if (column := self.find(*names)) is not None:
+            return column
+        hint = suggest(names[0], self.columns) if self.has_header else "No header was found; set header_row."
+        raise InputError(f"{self.name}: there is no column {' or '.join(map(repr, names))}. {hint}")
+
+    def text(self, column: str, *, required: bool = True) -> np.ndarray:
+        """Trimmed text, with "" for a blank. `007` and `NA` stay as they are."""
+        return self._text(column, required).to_numpy(zero_copy_only=False)
+
+    def categories(self, column: str, *, required: bool = True) -> tuple[Integers, list[str]]:
+        """Each row's position among the distinct texts, or -1 for a blank, and those texts in order of appearance."""
+        text = self._text(column, required)
+        encoded = pc.if_else(pc.equal(text, ""), None, text).dictionary_encode()
+        return encoded.indices.fill_null(-1).to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+
+    def numbers(self, column: str, *, required: bool = True) -> Floats:
+        """Numbers in the units shown, so that 4.5% is 4.5, with NaN for missing ones."""
+        numbers = self._numbers(column, required)
+        if numbers.percent.any() and (bare := ~numbers.percent & (np.abs(numbers.values) > 0)).any():
+            ledger.warn(
+                f"{self._place(column)}: {numbers.percent.sum():,} values have a percent sign and {bare.sum():,} do "
+                "not. All are read as shown, so 4.5% is 4.5; check that they are in one unit."
+            )
+        return numbers.values
+
+    def fractions(
+        self, column: str, *, unit: Unit | None = None, setting: str, most: float = 1.0, required: bool = True
+    ) -> Floats:
+        """A rate as a fraction. A cell's own percent sign comes first, then `unit`, then a header that says percent."""
+        column = self.require(column)
+        numbers = self._numbers(column, required)
+        bare = ~numbers.percent & (np.abs(numbers.values) > 0)
+        says_percent = bool(_SAYS_PERCENT.search(column))
+        choose = f"Set {setting} to percent or fraction"
+        if unit is None and not says_percent:
+            if numbers.percent.any():
+                self.check(bare, column, f"has no percent sign, unlike others in the column. {choose}")
+            self.check(bare & (np.abs(numbers.values) > most), column, f"may be in percent or a fraction. {choose}")
+        in_percent = unit == "percent" or (unit is None and says_percent)
+        if in_percent and bare.any() and (np.abs(numbers.values[bare]) <= 1).all():
+            doubt = f"{self._place(column)}: read as percent, although no value without a percent sign is above 1."
+            if not self._percent_formats_known:
+                ledger.warn(f"{doubt} Cells formatted as percent hold fractions: if so, set {setting} to fraction.")
+            elif unit is None or numbers.percent.any():
+                ledger.warn(f"{doubt} Check the unit, which {setting} sets.")
+        return np.where(numbers.percent | in_percent, hundredths(numbers.values), numbers.values)
+
+    def flags(self, column: str) -> Flags:
+        """True or false, yes or no, 1 or 0. A blank is false."""
+        codes, labels = self.categories(column, required=False)
+        meanings = [_FLAGS.get(label.casefold()) for label in labels] + [False]
+        unknown = np.array([meaning is None for meaning in meanings])
+        self.check(unknown[codes], column, "should be true or false, yes or no, or 1 or 0")
+        return np.array(meanings, dtype=bool)[codes]
+
+    def periods(self, column: str | None = None, frequency: Frequency | None = None) -> pd.PeriodIndex:
+        """The period of each row. Left out, the column is found and the frequency is inferred."""
+        column = self._date_column(column)
+        codes, dates = self._dates(column, periodic=frequency is not None)
+        with self._refusing_dates(column, codes):
+            code = PANDAS_CODE[frequency] if frequency else spacing.own_frequency(dates)
+            return spacing.to_periods(dates, code).take(codes)
+
+    def series(
+        self,
+        columns: Sequence[str],
+        *,
+        date: str | None = None,
+        frequency: Frequency | None = None,
+        as_fractions: Mapping[str, Unit] = _NO_UNITS,
+    ) -> pd.DataFrame:
+        """Time series at the file's own frequency, oldest first, with NaN for each period that the file lacks.
+
+        `frequency` only chooses among frequencies that are stacked in one file.
+        """
+        if not len(self):
+            raise InputError(f"{self.name}: there are no rows of data.")
+        date, wanted = self._date_column(date), PANDAS_CODE[frequency] if frequency else None
+        codes, dates = self._dates(date, periodic=frequency is not None)
+        if stacked := spacing.stacked_frequencies(dates):
+            code = spacing.nearest_frequency(list(stacked), wanted)
+            rows = stacked[code][codes]
+            ledger.note(
+                f"{self.name}: read the {rows.sum():,} {spacing.FREQUENCY_NAME[code]} rows, "
+                f"and not the {(~rows).sum():,} at other frequencies."
+            )
+            return self.select(rows).series(columns, date=date, frequency=frequency, as_fractions=as_fractions)
+        with self._refusing_dates(date, codes):
+            index = spacing.to_periods(dates, spacing.own_frequency(dates, wanted)).take(codes)
+        if (repeated := index.duplicated(keep=False)).any():
+            first = index[repeated][0]
+            self.refuse(np.asarray(index == first), date, f"{first} is given more than once")
+        values = {
+            name: self.fractions(name, unit=as_fractions[name], setting="unit", required=False)
+            if name in as_fractions
+            else self.numbers(name, required=False)
+            for name in columns
+        }
+        return pd.DataFrame(values, index=index).reindex(pd.period_range(index.min(), index.max(), name="date"))
+
+    def select(self, rows: Any) -> "RawTable":
+        """The rows of a mask or at some positions. Messages keep their numbers in the file."""
+        positions = self._positions(rows)
+        cells = {name: column.take(positions) for name, column in self._cells.items()}
+        whole = self if self._whole is None else self._whole
+        return replace(self, _cells=cells, _row_numbers=self._row_numbers[positions], _whole=whole)
+
+    def refuse(self, rows: Any, column: str | None, cause: str) -> NoReturn:
+        """Refuse the row at a position, or the rows of a mask."""
+        positions = self._positions(rows)
+        place = self.name
+        if len(positions):
+            place += f", row {self._row_numbers[positions[0]]}"
+        if column is not None:
+            found = self.find(column)
+            place += f", column {found or column!r}"
+            if found is not None and len(positions):
+                value = self._cells[found].take(positions[:1]).text[0].as_py()
+                place += f", value {value if len(value) <= 60 else value[:57] + '...'!r}"
+        others = ", ".join(map(str, self._row_numbers[positions[1:5]]))
+        others += f" and {len(positions) - 5:,} more" if len(positions) > 5 else ""
+        also = f" Also row{'s' * (len(positions) > 2)} {others}." if others else ""
+        raise InputError(f"{place}: {cause}{'' if cause.endswith(('.', '?')) else '.'}{also}")
+
+    def check(self, bad: Any, column: str | None, cause: str) -> None:
+        """Refuse the rows of a mask, if there are any."""
+        if np.any(bad):
+            self.refuse(np.asarray(bad, dtype=bool), column, cause)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table as read: numbers, dates as ISO text, and text. `attrs["kinds"]` tells which each column is."""
+        typed = {column: self._typed(column) for column in self._cells}
+        frame = pd.DataFrame({column: values for column, (_, values) in typed.items()})
+        frame.attrs["kinds"] = {column: what for column, (what, _) in typed.items()}
+        return frame
+
+    def _positions(self, rows: Any) -> Integers:
+        rows = np.atleast_1d(np.asarray(rows))
+        if rows.dtype == bool and rows.shape != (len(self),):
+            raise ValueError(f"a mask of shape {rows.shape} does not fit {len(self)} rows")
+        return np.flatnonzero(rows) if rows.dtype == bool else np.arange(len(self))[rows.astype(np.int64)]
+
+    def _place(self, column: str) -> str:
+        return f"{self.name}, column {self.require(column)!r}"
+
+    def _text(self, column: str, required: bool) -> pa.Array:
+        cells = self._cells[self.require(column)]
+        if required:
+            self.check(~cells.filled, column, "is blank")
+        return cells.text
+
+    def _numbers(self, column: str, required: bool) -> Numbers:
+        cells = self._cells[self.require(column)]
+        try:
+            numbers = parse_numbers(cells, self._source.decimal, lambda mark: self._decimal_mark(column, mark))
+        except CellError as error:
+            self.refuse(error.bad, column, error.cause)
+        missing = np.isnan(numbers.values)
+        if required:
+            self.check(missing, column, "a number is needed")
+        elif not cells.all_stored and (dashes := pc.is_in(cells.text.filter(missing), pa.array(DASHES)).true_count):
+            ledger.note(f"{self._place(column)}: a dash is read as missing, not as zero, in {dashes:,} of the rows.")
+        return numbers
+
+    def _decimal_mark(self, column: str, separator: str) -> str | None:
+        """The decimal mark by the evidence of the whole table, for a column that has none of its own."""
+        whole = self if self._whole is None else self._whole
+        shown = set().union(*map(decimal_marks_shown, whole._cells.values()))
+        if self._comma_delimited and separator == ".":
+            return None if "," in shown else "."
+        if len(shown) != 1:
+            return None
+        mark = shown.pop()
+        role = "the decimal mark" if mark == separator else "a thousands separator"
+        ledger.note(f"{self._place(column)}: {separator!r} is read as {role}, in keeping with the other numbers.")
+        return mark
+
+    def _date_column(self, column: str | None) -> str:
+        if column is not None:
+            return self.require(column)
+        named = [found for name in DATE_NAMES if (found := self.find(name)) is not None]
+        if dated := [column for column in named if self._holds_dates(column)]:
+            if name_key(dated[0]) == "year" and (finer := self.find("quarter", "month")):
+                raise InputError(
+                    f"{self.name}: the date is split between {dated[0]!r} and {finer!r}. "
+                    "Join them in one column, like 2026Q1 or 2026-03."
+                )
+            return dated[0]
+        dated = [column for column in self._cells if self._holds_dates(column)]
+        if len(dated) > 1 and dated[0] != self.columns[0]:
+            raise InputError(f"{self.name}: several columns hold dates ({listing(dated)}). Set date to one of them.")
+        if not dated and not named:
+            raise InputError(f"{self.name}: no column of dates was found among {listing(self.columns)}. Set date.")
+        return (dated or named)[0]
+
+    def _holds_dates(self, column: str) -> bool:
+        """Whether most cells are dates. Plain numbers count only under a name, or in a place, that suggests it."""
+        cells = self._cells[column]
+        sample = [cell for cell in cells.take(np.flatnonzero(cells.filled)[:200]).text.to_pylist() if kind(cell) != " "]
+        if _DATE_WORD.search(column) or name_key(column) in map(name_key, DATE_NAMES):
+            found = sum(is_date(cell, serials=True) for cell in sample)
+        elif column == self.columns[0] and not _IDENTIFIER.search(column):
+            unnamed = not self.has_header or not self._spellings[column][0]
+            found = sum(is_date(cell, serials=unnamed) for cell in sample)
+            found *= found == len(sample) or any(kind(cell) == "d" for cell in sample) or unnamed
+        else:
+            found = sum(kind(cell) == "d" for cell in sample)
+        return 2 * found > len(sample)
+
+    def _dates(self, column: str, *, periodic: bool = False) -> tuple[Integers, Dates]:
+        """The distinct dates of a column, and each row's position among them."""
+        codes, labels = self.categories(column, required=False)
+        self.check(np.array([label in MISSING for label in labels] + [True])[codes], column, "a date is needed")
+        with self._refusing_dates(column, codes):
+            dates = parse_dates(labels, self._source.day_first, periodic=periodic)
+        for assumption in dates.assumptions:
+            ledger.note(f"{self._place(column)}: {assumption}.")
+        return codes, dates
+
+    @contextmanager
+    def _refusing_dates(self, column: str, codes: Integers) -> Iterator[None]:
+        try:
+            yield
+        except DateError as error:
+            self.refuse(np.isin(codes, error.positions), column, error.cause)
+
+    def _typed(self, column: str) -> tuple[str, np.ndarray]:
+        cells = self._cells[column]
+        present = ~is_missing(cells.text)
+        text = cells.text.filter(present)
+        labels = pc.unique(text)
+        if len(text) and self._holds_dates(column) and all(is_date(cell, serials=True) for cell in labels.to_pylist()):
+            codes, dates = self.select(present)._dates(column)
+            values = np.full(len(self), "", dtype=object)
+            values[present] = np.array([str(period) for period in dates.periods()], dtype=object)[codes]
+            return "date", values
+        # Leading zeros, digits beyond a float's precision, and the likes of R1 mark codes.
+        codes_only = _IDENTIFIER.search(column) or matches(labels, r"^(0[0-9]+|[0-9]{16,}|R[0-9]+)$").any()
+        if len(text) and not codes_only and all(kind(cell) == "n" for cell in labels[:200].to_pylist()):
+            try:
+                parse_numbers(cells, None, lambda _: ".")
+            except CellError as error:
+                if error.cause == "is not a number":
+                    return "text", self.text(column, required=False)
+            numbers = self._numbers(column, required=False)
+            return "percent" if numbers.percent.any() else "number", self.numbers(column, required=False)
+        return "text", self.text(column, required=False)

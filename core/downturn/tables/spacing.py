@@ -1,0 +1,76 @@
+"""The frequency of a column of dates, from how they are spelled and spaced."""
+
+import numpy as np
+import pandas as pd
+
+from downturn.arrays import Flags
+from downturn.tables.dates import DateError, Dates
+
+FINEST_FIRST = "DMQY"
+FREQUENCY_NAME = {"D": "daily", "M": "monthly", "Q": "quarterly", "Y": "annual"}
+_PERIOD_NAME = {"D": "day", "M": "month", "Q": "quarter", "Y": "year"}
+_MONTHS = {"M": 1, "Q": 3, "Y": 12}
+
+
+def ordinals(days: np.ndarray, code: str) -> np.ndarray:
+    """The pandas ordinal of the period that holds each day."""
+    if code == "D":
+        return days.astype(np.int64)
+    return days.astype("datetime64[M]").astype(np.int64) // _MONTHS[code]
+
+
+def to_periods(dates: Dates, code: str) -> pd.PeriodIndex:
+    """The period that holds each date. A date that spans several is refused."""
+    coarser = np.isin(dates.resolutions, list(FINEST_FIRST[FINEST_FIRST.index(code) + 1 :]))
+    if coarser.any():
+        spelled = _PERIOD_NAME[dates.resolutions[coarser][0]]
+        raise DateError(np.flatnonzero(coarser).tolist(), f"is a {spelled}, where a {_PERIOD_NAME[code]} is needed")
+    return pd.PeriodIndex.from_ordinals(ordinals(dates.days, code), freq=code)
+
+
+def own_frequency(dates: Dates, if_single: str | None = None) -> str:
+    """Y, Q, M or D. One date has no spacing, so it takes `if_single` where it can."""
+    spelled = [code for code in FINEST_FIRST if code in dates.resolutions]
+    days = np.unique(dates.days)
+    if not spelled:
+        return if_single or "M"
+    if len(days) == 1:
+        return max(spelled[-1], if_single or "D", key=FINEST_FIRST.index)
+    if spelled[-1] in "QY":
+        if len(spelled) > 1 and len(np.unique(ordinals(days, spelled[-1]))) < len(days):
+            counts = {code: int((dates.resolutions == code).sum()) for code in spelled}
+            rare, usual = sorted(spelled, key=counts.__getitem__)[:: len(spelled) - 1]
+            raise DateError(
+                np.flatnonzero(dates.resolutions == rare).tolist(),
+                f"is a {_PERIOD_NAME[rare]} among {_PERIOD_NAME[usual]}s",
+            )
+        return spelled[-1]
+    months = np.unique(ordinals(days, "M"))
+    if len(days) >= 1.5 * len(months):
+        return "D"
+    steps = np.diff(months)
+    for code in "YQ":
+        # One odd date must not turn a long quarterly series into a monthly one full of gaps.
+        if (steps % _MONTHS[code] == 0).mean() >= (0.75 if len(steps) >= 8 else 1):
+            return code
+    return "M"
+
+
+def stacked_frequencies(dates: Dates) -> dict[str, Flags]:
+    """The dates of each frequency, finest first, where one column gives the same time at several. Otherwise empty."""
+    present = {code: dates.resolutions == code for code in "MQY" if code in dates.resolutions}
+    if len(present) < 2 or "D" in dates.resolutions:
+        return {}
+    finest, *coarser = present
+    for code in coarser:
+        periods, counts = np.unique(ordinals(dates.days[present[finest]], code), return_counts=True)
+        covered = periods[counts >= _MONTHS[code] // _MONTHS[finest]]
+        if not np.isin(ordinals(dates.days[present[code]], code), covered).any():
+            return {}
+    return present
+
+
+def nearest_frequency(present: list[str], wanted: str | None) -> str:
+    """The wanted frequency, else the nearest finer one, else the finest."""
+    fine_enough = [code for code in present if wanted and FINEST_FIRST.index(code) <= FINEST_FIRST.index(wanted)]
+    return fine_enough[-1] if fine_enough else present[0]
