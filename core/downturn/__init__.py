@@ -1,3 +1,61 @@
-"""IFRS 9 provisions, scenario challenge and bank stress tests."""
+"""IFRS 9 provisions, scenario challenge and bank stress tests.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from downturn.credit.base_pds import BasePDs
+    from downturn.demo import init
+    from downturn.errors import DownturnError, DownturnWarning, InputError
+    from downturn.interfaces.model import load_model
+    from downturn.interfaces.pd_adjuster import CreditData
+    from downturn.scenarios.paths import Paths
+    from downturn.study.result import Result
+    from downturn.study.runner import check, ecl, run
+    from downturn.tables import read_table
 
 __version__ = "0.1.0"
+
+_MODULES = {
+    "BasePDs": "credit.base_pds",
+    "CreditData": "interfaces.pd_adjuster",
+    "DownturnError": "errors",
+    "DownturnWarning": "errors",
+    "InputError": "errors",
+    "Paths": "scenarios.paths",
+    "Result": "study.result",
+    "check": "study.runner",
+    "ecl": "study.runner",
+    "init": "demo",
+    "load_model": "interfaces.model",
+    "read_table": "tables",
+    "run": "study.runner",
+}
+__all__ = [
+    "BasePDs",
+    "CreditData",
+    "DownturnError",
+    "DownturnWarning",
+    "InputError",
+    "Paths",
+    "Result",
+    "check",
+    "ecl",
+    "init",
+    "load_model",
+    "read_table",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'downturn' has no attribute {name!r}")
+    return getattr(import_module(f"downturn.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 """The errors a user can act on. Anything else that escapes is a bug."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -43,3 +44,24 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     """Items joined for a message, cut short when there are many."""
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+class Problems:
+    """Gathers input errors, so that a user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, *problems: str) -> None:
+        self.found += [problem for problem in problems if problem not in self.found]
+
+    @contextmanager
+    def collecting(self, place: str = "") -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(*(error.within(place) if place else error).problems)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)

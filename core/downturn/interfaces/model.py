@@ -79,6 +79,14 @@ class Model(Settings):
     window: Window = Window.model_construct()
     """The periods to fit on. In a study, the top-level `window` applies unless the model has its own."""
 
+    def history_series(self) -> tuple[str, ...]:
+        """The series that the settings name, so that `downturn check` finds a missing one without a fit."""
+        return ()
+
+    def scenario_variables(self) -> tuple[str, ...]:
+        """Those of them that scenarios must carry."""
+        return ()
+
 
 def load_model(path: str | Path) -> Fitted:
     """Open a saved model. The plugin that fitted it must be installed."""

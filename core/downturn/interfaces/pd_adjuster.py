@@ -55,6 +55,8 @@ class FittedPDAdjuster(Fitted):
 
 
 class PDAdjuster(Model):
+    needs_cycle_index: ClassVar[bool] = False
+
     @abstractmethod
     def fit(self, data: CreditData) -> FittedPDAdjuster: ...
 

@@ -1,0 +1,3 @@
+from downturn.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""Under construction."""
+
+from collections.abc import Callable
+
+COMMANDS: tuple[Callable[..., None], ...] = ()

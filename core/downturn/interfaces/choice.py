@@ -1,0 +1,69 @@
+"""A model as a study selects it: by plugin name with its settings, or as one that is already fitted."""
+
+from typing import Any, ClassVar, Self
+
+from pydantic import ConfigDict, model_validator
+
+from downturn.interfaces.model import Model
+from downturn.periods import Window
+from downturn.plugins.catalogue import find_model
+from downturn.settings import Settings
+
+STORE_PREFIX = "models:/"
+
+
+class ModelChoice(Settings):
+    """A model. Its other keys are the plugin's own settings. Also written as just the value of `model`."""
+
+    model_config = ConfigDict(extra="allow")
+    interface: ClassVar[str]
+
+    model: str
+    """A name from `downturn plugins`; or, to skip the fit, `models:/name@alias`, `models:/name/3` or a saved
+    `.json` file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, data: Any) -> Any:
+        if isinstance(data, Model):
+            return {"model": data.fitted_type.plugin, **data.model_dump(mode="json", exclude_unset=True)}
+        return {"model": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _plugin_accepts(self) -> Self:
+        if not self.is_stored:
+            self.settings()
+        elif self.model_extra:
+            raise ValueError(
+                f"{self.model} is already fitted and takes no settings; remove {', '.join(self.model_extra)}"
+            )
+        return self
+
+    @property
+    def is_stored(self) -> bool:
+        return self.model.startswith(STORE_PREFIX) or self.model.endswith(".json")
+
+    def settings(self, window: Window | None = None) -> Any:
+        """The plugin's model, with `window` unless it has its own."""
+        inherited = {} if window is None else {"window": window}
+        return find_model(self.interface, self.model).model_validate({**inherited, **(self.model_extra or {})})
+
+
+class MarginalFilterChoice(ModelChoice):
+    interface: ClassVar[str] = "marginal_filter"
+
+
+class DependenceModelChoice(ModelChoice):
+    interface: ClassVar[str] = "dependence_model"
+
+
+class CycleIndexChoice(ModelChoice):
+    interface: ClassVar[str] = "cycle_index"
+
+
+class PDAdjusterChoice(ModelChoice):
+    interface: ClassVar[str] = "pd_adjuster"
+
+
+class StressModuleChoice(ModelChoice):
+    interface: ClassVar[str] = "stress_module"

@@ -1,0 +1,233 @@
+"""The checked loan book."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from downturn import ledger
+from downturn.arrays import Flags, Floats
+from downturn.errors import InputError, Problems, listing, suggest
+from downturn.limits import check_limit
+from downturn.provision.columns import MappedTable
+from downturn.provision.scales import RatingScales
+from downturn.provision.settings import LOAN_FIELDS, LoanDefaults, LoanFile, Repayment
+from downturn.tables import read_table
+
+REPAYMENTS: tuple[str, ...] = get_args(Repayment)
+WHOLE_BOOK = "all"
+_SUSPECT_MEAN_RATE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class LoanBook:
+    """Loans in our terms, with defaults applied. Build one with `read_loans`.
+
+    `loans` has the columns loan_id; segment, grade, origination_grade and repayment (categorical); defaulted and
+    watchlist (flags); and balance, undrawn, ccf, rate, eir, prepayment, remaining_months, age_months,
+    days_past_due, origination_pd, collateral and lgd (numbers). LGD is NaN where it follows from collateral.
+    """
+
+    loans: pd.DataFrame
+    name: str = "loans"
+
+    def __len__(self) -> int:
+        return len(self.loans)
+
+    def numbers(self, field: str) -> Floats:
+        return self.loans[field].to_numpy(dtype=float)
+
+    @property
+    def exposure(self) -> Floats:
+        """Today's exposure at default."""
+        return self.numbers("balance") + self.numbers("ccf") * self.numbers("undrawn")
+
+    @property
+    def segments(self) -> list[str]:
+        return list(self.loans["segment"].cat.categories)
+
+    def periods(self, months_per_period: int) -> int:
+        """How many periods the longest loan runs."""
+        return max(int(np.ceil(self.numbers("remaining_months").max(initial=1) / months_per_period)), 1)
+
+    def select(self, rows: Flags | slice) -> "LoanBook":
+        return LoanBook(self.loans.iloc[rows].reset_index(drop=True), self.name)
+
+
+def read_loans(
+    source: LoanFile | str | Path | pd.DataFrame,
+    segment_defaults: Mapping[str, LoanDefaults] | None = None,
+    reporting_date: pd.Period | None = None,
+    scales: RatingScales | None = None,
+) -> LoanBook:
+    """Read and check a book, listing every faulty column. With `scales`, unknown grades are refused by row."""
+    file = source if isinstance(source, LoanFile) else LoanFile(file="loans")
+    table = read_table(source, expect=[file.columns.get(field, field) for field in LOAN_FIELDS])
+    if not len(table):
+        raise InputError(f"{table.name}: holds no loans.")
+    units = {str(field): unit for field, unit in file.units.items()}
+    mapped = MappedTable(table, "loans", file.columns, units, file.labels)
+    as_of = pd.Period(file.as_of) if file.as_of else reporting_date
+    reader = _BookReader(mapped, file, segment_defaults or {}, as_of)
+    problems = Problems()
+    loans: dict[str, object] = {"segment": reader.segment}
+    for read in (reader.identity, reader.grades, reader.amounts, reader.rates, reader.life, reader.status, reader.loss):
+        with problems.collecting():
+            loans.update(read())
+    if scales is not None and "grade" in loans:
+        with problems.collecting():
+            for field in ("grade", "origination_grade"):
+                scales.check(reader.segment, loans[field], lambda bad, why, field=field: mapped.check(bad, field, why))
+    problems.raise_any()
+    _note_unused(mapped)
+    return LoanBook(pd.DataFrame(loans, copy=False), table.name)
+
+
+class _BookReader:
+    """Reads each group of fields, filling blanks from the segment's defaults."""
+
+    def __init__(
+        self, mapped: MappedTable, file: LoanFile, by_segment: Mapping[str, LoanDefaults], as_of: pd.Period | None
+    ) -> None:
+        self.mapped, self.file, self.as_of, self.name = mapped, file, as_of, mapped.table.name
+        if mapped.header("segment"):
+            self.segment = mapped.categories("segment", required=True)
+        else:
+            self.segment = pd.Categorical.from_codes(np.zeros(len(mapped.table), dtype=int), [WHOLE_BOOK])
+        self.segment = self.segment.reorder_categories(sorted(self.segment.categories))
+        for name in by_segment.keys() - set(self.segment.categories):
+            ledger.warn(f"segments.{name} matches no loan in {self.name}. {suggest(name, self.segment.categories)}")
+        self.defaults = [by_segment.get(name, file.defaults) for name in self.segment.categories]
+
+    def identity(self) -> dict[str, object]:
+        return {"loan_id": self.mapped.identifiers("loan_id")}
+
+    def grades(self) -> dict[str, object]:
+        grade = self.mapped.categories("grade", required=True)
+        return {"grade": grade, "origination_grade": self.mapped.categories("origination_grade")}
+
+    def amounts(self) -> dict[str, object]:
+        balance, limit = self._amount("balance", required=True), self._amount("limit")
+        undrawn = np.fmax(limit - balance, 0)
+        ccf = self._filled("ccf", self._share("ccf"), undrawn > 0)
+        if unknown := int((np.isnan(ccf) & (undrawn > 0)).sum()):
+            ledger.warn(f"{self.name}: {unknown:,} loan(s) with an undrawn limit have no CCF, so all of it counts.")
+        return {"balance": balance, "undrawn": undrawn, "ccf": np.nan_to_num(ccf, nan=1.0)}
+
+    def rates(self) -> dict[str, object]:
+        rate, eir = self._filled("rate", self.mapped.fractions("rate")), self.mapped.fractions("eir")
+        self._require("rate", rate, "the loan has no interest rate, and there is no default for it")
+        self.mapped.check(rate <= -1, "rate", "a rate must be above -100%")
+        self.mapped.check(eir <= -1, "eir", "a rate must be above -100%")
+        if rate.mean() > _SUSPECT_MEAN_RATE and "rate" not in self.file.units:
+            ledger.warn(f"{self.name}: rates average {rate.mean():.0%}. If they are in percent, set loans.units.rate.")
+        if self.file.rate_basis == "nominal":
+            rate = (1 + rate / 12) ** 12 - 1
+            ledger.note(f"{self.name}: nominal rates, compounded monthly, were converted to annual effective rates.")
+        prepayment = np.nan_to_num(self._filled("prepayment", self._share("prepayment")))
+        return {"rate": rate, "eir": np.where(np.isnan(eir), rate, eir), "prepayment": prepayment}
+
+    def life(self) -> dict[str, object]:
+        age = self._amount("age_months")
+        if self.mapped.header("start_date") and np.isnan(age).any():
+            age = np.where(np.isnan(age), -self._months_until("start_date"), age)
+            self.mapped.check(age < 0, "start_date", f"the loan starts after {self.as_of}, the date of the book")
+        months = self._amount("remaining_months")
+        if self.mapped.header("maturity_date") and np.isnan(months).any():
+            months = np.where(np.isnan(months), self._months_until("maturity_date"), months)
+        months = self._filled("remaining_months", np.where(np.isnan(months), self._amount("term_months") - age, months))
+        self._require("remaining_months", months, "the loan has no remaining life, and there is no default for it")
+        check_limit("horizon_months", months.max(), f"The longest remaining life in {self.name}, in months,")
+        if matured := int(((months <= 0) & (self.mapped.numbers("balance") > 0)).sum()):
+            ledger.warn(
+                f"{self.name}: {matured:,} loan(s) with a balance are at or past maturity; each gets one month."
+            )
+        months = np.where(months > 0, months, 1.0)
+        return {"remaining_months": months, "age_months": np.nan_to_num(age), "repayment": self._repayment()}
+
+    def status(self) -> dict[str, object]:
+        days = self._amount("days_past_due")
+        if not self.mapped.header("days_past_due"):
+            ledger.warn(f"{self.name} has no days_past_due column, so no loan is staged by its arrears.")
+        elif blank := int(np.isnan(days).sum()):
+            ledger.note(f"{self.name}: {blank:,} loan(s) with blank days past due count as up to date.")
+        flags = {field: self.mapped.flags(field) for field in ("defaulted", "watchlist")}
+        return {"days_past_due": np.nan_to_num(days), "origination_pd": self._share("origination_pd"), **flags}
+
+    def loss(self) -> dict[str, object]:
+        lgd, collateral = self._share("lgd"), self._amount("collateral")
+        secured = collateral > 0
+        if both := int((secured & ~np.isnan(lgd)).sum()):
+            ledger.warn(f"{self.name}: {both:,} loan(s) have both an LGD and collateral. Their LGD is used.")
+        lgd = np.where(secured, lgd, self._filled("lgd", lgd, ~secured))
+        cause = "the loan has neither an LGD nor collateral. Give one, or set loans.defaults.lgd"
+        if np.isnan(lgd).all() and np.isnan(collateral).all():
+            raise InputError(f"{self.name}: has no lgd or collateral column. Give one, or set loans.defaults.lgd.")
+        self.mapped.check(np.isnan(lgd) & np.isnan(collateral), "lgd", cause)
+        if worthless := int((np.isnan(lgd) & ~secured).sum()):
+            ledger.warn(f"{self.name}: {worthless:,} loan(s) have collateral of zero and no LGD, so their LGD is 100%.")
+        return {"lgd": lgd, "collateral": np.nan_to_num(collateral)}
+
+    def _repayment(self) -> pd.Categorical:
+        own = self.mapped.categories("repayment")
+        known = [REPAYMENTS.index(kind) if kind in REPAYMENTS else -1 for kind in own.categories.str.casefold()]
+        codes = np.array([*known, np.nan])[own.codes]
+        self.mapped.check(
+            codes == -1, "repayment", f"not one of {listing(REPAYMENTS)}. Map it in loans.labels.repayment"
+        )
+        codes = self._filled("repayment", codes)
+        if unknown := int(np.isnan(codes).sum()):
+            ledger.note(f"{self.name}: {unknown:,} loan(s) state no repayment type and are taken as annuities.")
+        return pd.Categorical.from_codes(np.nan_to_num(codes).astype(int), list(REPAYMENTS))
+
+    def _amount(self, field: str, required: bool = False) -> Floats:
+        values = self.mapped.numbers(field, required)
+        self.mapped.check(values < 0, field, "cannot be negative")
+        return values
+
+    def _share(self, field: str) -> Floats:
+        values = self.mapped.fractions(field)
+        self.mapped.check((values < 0) | (values > 1), field, "must lie between 0 and 1")
+        return values
+
+    def _require(self, field: str, values: Floats, cause: str) -> None:
+        if np.isnan(values).all():
+            self.mapped.require(field)
+        self.mapped.check(np.isnan(values), field, cause)
+
+    def _filled(self, field: str, values: Floats, matters: Flags | bool = True) -> Floats:
+        chosen = [getattr(own, field) for own in self.defaults]
+        chosen = [getattr(self.file.defaults, field) if value is None else value for value in chosen]
+        numbers = [REPAYMENTS.index(value) if isinstance(value, str) else value for value in chosen]
+        fallback = np.array(numbers, dtype=float)[self.segment.codes]
+        if used := int((np.isnan(values) & ~np.isnan(fallback) & matters).sum()):
+            stated = listing(dict.fromkeys(value for value in chosen if value is not None))
+            ledger.note(f"{self.name}: {used:,} loan(s) take their {field} from the study ({stated}).")
+        return np.where(np.isnan(values), fallback, values)
+
+    def _months_until(self, field: str) -> Floats:
+        if self.as_of is None:
+            raise InputError(f"{self.name}: to count months from {field}, set loans.as_of or reporting_date.")
+        header = self.mapped.require(field)
+        dated = self.mapped.table.text(header, required=False) != ""
+        months = np.full(len(dated), np.nan)
+        if dated.any():
+            dates = self.mapped.table.select(dated).periods(header, "monthly")
+            months[dated] = dates.asi8 - self.as_of.asfreq("M", how="end").ordinal
+        return months
+
+
+def _note_unused(mapped: MappedTable) -> None:
+    absent = [field for field in LOAN_FIELDS if not mapped.header(field)]
+    unused = mapped.unused()
+    for column in unused:
+        if near := get_close_matches(column.casefold().replace(" ", "_"), absent, n=1, cutoff=0.8):
+            ledger.warn(
+                f"{mapped.table.name}: the column {column!r} is not used. If it is {near[0]}, set loans.columns."
+            )
+    if unused:
+        ledger.note(f"{mapped.table.name}: columns not used: {listing(unused, most=12)}.")

@@ -1,0 +1,97 @@
+"""From fitted adjusters and macro paths to an outlook that covers every loan's life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from downturn.arrays import Floats
+from downturn.credit.base_pds import BasePDs
+from downturn.credit.curves import hazard_from_marginal, marginal_from_hazard
+from downturn.errors import DownturnError, InputError
+from downturn.interfaces.pd_adjuster import FittedPDAdjuster
+from downturn.periods import MONTHS, Frequency
+from downturn.provision.outlook import Outlook
+from downturn.provision.scales import RatingScale, RatingScales
+from downturn.provision.settings import ProvisionSettings
+from downturn.scenarios.paths import Paths
+
+PDModel = FittedPDAdjuster | BasePDs
+"""Base PDs alone stand for a segment that ignores the scenarios."""
+
+LONG_RUN = "long run"
+
+
+def base_of(model: PDModel) -> BasePDs:
+    return model if isinstance(model, BasePDs) else model.base
+
+
+@dataclass(frozen=True, eq=False)
+class PDModels:
+    by_segment: Mapping[str | None, PDModel]
+    """None is the key for all other segments."""
+
+    @property
+    def bases(self) -> tuple[BasePDs, ...]:
+        return tuple(base_of(model) for model in self.by_segment.values())
+
+    @property
+    def frequency(self) -> Frequency:
+        return self.bases[0].frequency
+
+    @property
+    def scales(self) -> RatingScales:
+        scales = [RatingScale(base.grades, base.default_grade) for base in self.bases]
+        return RatingScales(dict(zip(self.by_segment, scales, strict=True)))
+
+    def outlook(self, paths: Paths | None, periods: int, policy: ProvisionSettings) -> Outlook:
+        """PDs for `periods` periods: the adjusters' while the paths last, and then reverting to the long run."""
+        if paths is None:
+            curves = np.concatenate([base.marginal_pd(periods) for base in self.bases])
+            return Outlook(curves[None], self.scales, self.frequency, np.ones(1), (LONG_RUN,), None, self.bases)
+        if others := {base.frequency for base in self.bases} - {paths.frequency}:
+            raise InputError(f"The PD model is {others.pop()}, but the scenarios are {paths.frequency}.")
+        reversion = policy.reversion_months / MONTHS[paths.frequency]
+        curves = np.concatenate(
+            [_curves(model, paths, periods, reversion) for model in self.by_segment.values()], axis=1
+        )
+        prices = _house_prices(paths, policy.collateral.house_prices, periods)
+        return Outlook(curves, self.scales, paths.frequency, paths.weights, paths.names, prices, self.bases)
+
+
+def _curves(model: PDModel, paths: Paths, periods: int, reversion: float) -> Floats:
+    if isinstance(model, BasePDs):
+        return np.broadcast_to(model.marginal_pd(periods), (paths.count, len(model.grades), periods))
+    adjusted = np.asarray(model.marginal_pd(paths), dtype=float)
+    expected = (paths.count, len(model.base.grades), paths.horizon)
+    if adjusted.shape != expected:
+        raise DownturnError(f"The plugin {model.plugin!r} gave PDs of shape {adjusted.shape}, not {expected}.")
+    if not ((adjusted >= 0).all() and adjusted.sum(axis=2).max() <= 1 + 1e-9):
+        raise DownturnError(f"The plugin {model.plugin!r} gave PDs that are negative, missing, or sum to more than 1.")
+    return revert(adjusted, model.base.hazard(periods), reversion)
+
+
+def revert(marginal_pd: Floats, long_run_hazard: Floats, reversion_periods: float) -> Floats:
+    """Extend curves to the length of the long-run hazard, which their last hazard reaches in a straight line."""
+    horizon, periods = marginal_pd.shape[-1], long_run_hazard.shape[-1]
+    if periods <= horizon:
+        return marginal_pd[..., :periods]
+    progress = np.minimum(np.arange(1, periods - horizon + 1) / max(reversion_periods, 1), 1)
+    last = hazard_from_marginal(marginal_pd)[..., -1:]
+    later = marginal_from_hazard((1 - progress) * last + progress * long_run_hazard[:, horizon:])
+    later *= np.maximum(1 - marginal_pd.sum(axis=-1, keepdims=True), 0)
+    return np.concatenate([marginal_pd, later], axis=-1)
+
+
+def _house_prices(paths: Paths, variable: str | None, periods: int) -> Floats | None:
+    if variable is None:
+        return None
+    levels, today = paths.get(variable), paths.past(variable, 1)[0]
+    if not (
+        today > 0 and (levels > 0).all() and (np.nan_to_num(paths.past(variable, len(paths.history)), nan=1) > 0).all()
+    ):
+        raise InputError(
+            f"provision.collateral.house_prices: {variable!r} must be a price level, positive throughout and "
+            f"known in {paths.history.index[-1]}."
+        )
+    return levels[:, np.minimum(np.arange(periods), paths.horizon - 1)] / today

@@ -1,0 +1,1 @@
+"""Renders exhibits as one self-contained HTML page."""

@@ -1,0 +1,29 @@
+"""A fitted model's diagnostics as a section, whichever plugin it came from."""
+
+import pandas as pd
+
+from downturn.exhibits import Chart, Section, Table
+from downturn.formatting import in_words
+from downturn.interfaces.model import Fitted
+
+
+def model_section(title: str, fitted: Fitted, origin: str = "", folded: bool = False) -> Section:
+    diagnostics = fitted.diagnostics
+    sample = f" Fitted on {diagnostics.sample}." if diagnostics.sample else ""
+    content: list[str | Table | Chart] = [f"{diagnostics.purpose}{sample} Method: {fitted.plugin}. {origin}".strip()]
+    if diagnostics.warnings:
+        content.append(lines_table("Warnings", diagnostics.warnings))
+    if diagnostics.equations:
+        content.append(lines_table("Equations", diagnostics.equations))
+    if diagnostics.metrics:
+        frame = pd.DataFrame({"Measure": map(in_words, diagnostics.metrics), "Value": diagnostics.metrics.values()})
+        content.append(Table.of("Measures of the fit", frame))
+    content += [*diagnostics.tables, *diagnostics.charts]
+    if diagnostics.limits:
+        content.append(lines_table("Limits", diagnostics.limits))
+    return Section(title=title, content=tuple(content), folded=folded)
+
+
+def lines_table(title: str, lines: tuple[str, ...] | list[str]) -> Table:
+    """Statements, one to a row, word for word."""
+    return Table(title=title, columns=("",), rows=tuple((line,) for line in lines), formats={"": "text"})

@@ -1,0 +1,135 @@
+"""Provisioning the loan book."""
+
+import numpy as np
+
+from downturn import ledger
+from downturn.credit.base_pds import BasePDs
+from downturn.errors import InputError, Problems
+from downturn.periods import MONTHS
+from downturn.provision.basis import ProvisionBasis
+from downturn.provision.cautions import scenario_cautions
+from downturn.provision.engine import provide
+from downturn.provision.outlook import Outlook, check_scalars
+from downturn.provision.pd_file import covering
+from downturn.provision.pd_models import LONG_RUN, PDModels, base_of
+from downturn.provision.section import provision_findings, provision_headlines, provision_section
+from downturn.provision.staging import assign_stages, check_staging, in_default
+from downturn.study.context import Run
+from downturn.study.settings import Study
+
+
+def wanted(study: Study) -> bool:
+    return bool(study.loans or study.pd_adjuster or study.pd_curves)
+
+
+def check(run: Run) -> None:
+    problems, study = Problems(), run.study
+    for key, choice in run.credit.adjusters.items():
+        if choice:
+            with problems.collecting():
+                run.credit.check_adjuster(run.credit.role(key), choice, key)
+    if study.loans or study.pd_curves:
+        with problems.collecting():
+            _check_book(run)
+    problems.raise_any()
+
+
+def _check_book(run: Run) -> None:
+    study, book = run.study, run.credit.book
+    check_staging(book, [grade for _, grade in run.credit.scales.curves], study.provision.staging)
+    prices = study.provision.collateral.house_prices
+    if study.pd_curves:
+        check_scalars(study.provision, _given_outlook(run).names or ())
+        if prices:
+            raise InputError("provision.collateral.house_prices: needs base_pds and scenarios, not pd_curves.")
+    elif (paths := run.scenarios) is not None:
+        check_scalars(study.provision, paths.names or ())
+        if prices and prices not in paths.variables:
+            raise InputError(f"provision.collateral.house_prices: the scenarios lack the variable {prices!r}.")
+    elif prices or any(run.credit.adjusters.values()):
+        raise InputError("scenarios: point-in-time PDs and house prices need at least one scenario, and there is none.")
+    else:
+        check_scalars(study.provision, [LONG_RUN])
+    if not prices and (secured := int((np.isnan(book.numbers("lgd")) & (book.numbers("collateral") > 0)).sum())):
+        ledger.warn(
+            f"The collateral of {secured:,} loan(s) keeps today's value in every scenario. "
+            "Set provision.collateral.house_prices to move it."
+        )
+
+
+def _given_outlook(run: Run) -> Outlook:
+    outlook, file, book = run.credit.given_outlook, run.study.pd_curves, run.credit.book
+    assert outlook and file
+    return covering(outlook, book, file, ~in_default(book, outlook.curves_of(book), run.study.provision.staging))
+
+
+def execute(run: Run) -> None:
+    study, policy = run.study, run.study.provision
+    models = None if study.pd_curves else run.credit.pd_models
+    paths = run.scenarios if models else None
+    if models and paths:
+        for key, model in models.by_segment.items():
+            for caution in () if isinstance(model, BasePDs) else scenario_cautions(model, paths):
+                ledger.warn(f"{run.models.by_role[run.credit.role(key)].title}: {caution}")
+    if study.loans is None:
+        if models and paths:
+            run.tables["pd_curves"] = models.outlook(paths, paths.horizon, policy).to_frame()
+        return
+    book = run.credit.book
+    outlook = models.outlook(paths, book.periods(MONTHS[study.frequency]), policy) if models else _given_outlook(run)
+    if models:
+        _remark_on_long_run(run, models, outlook)
+    stages = assign_stages(book, outlook, policy.staging)
+    basis = ProvisionBasis(book, policy, models, paths, outlook, stages, provide(book, outlook, policy, stages))
+    run.keep(basis)
+    _record(run, basis)
+
+
+def _remark_on_long_run(run: Run, models: PDModels, outlook: Outlook) -> None:
+    for key, model in models.by_segment.items():
+        whose = "The PDs" if key is None else f"The PDs of {key}"
+        if isinstance(model, BasePDs):
+            ledger.warn(
+                f"{whose} are long-run averages, not forward-looking as IFRS 9 requires: there is no pd_adjuster."
+            )
+        if (curves := base_of(model).curves) is not None and curves.shape[1] < outlook.periods:
+            ledger.warn(f"{whose} end after {curves.shape[1]} periods; longer loans keep the last period's hazard.")
+        if riskless := _riskless_grades(run, key, base_of(model)):
+            ledger.warn(f"{whose} are zero for the first year in {riskless}, so those loans carry no 12-month loss.")
+    if run.scenarios is not None and run.scenarios.horizon < outlook.periods:
+        ledger.note(
+            f"After the scenarios end in {run.scenarios.periods[-1]}, each grade's default hazard returns to its "
+            f"long-run value in a straight line over {run.study.provision.reversion_months} months."
+        )
+
+
+def _riskless_grades(run: Run, key: str | None, base: BasePDs) -> str:
+    held = run.credit.exposure(key) or {}
+    first_year = base.marginal_pd(12 // MONTHS[base.frequency]).sum(axis=1)
+    return ", ".join(grade for grade, pd in zip(base.grades, first_year, strict=True) if pd == 0 and held.get(grade))
+
+
+def _record(run: Run, basis: ProvisionBasis) -> None:
+    provision = basis.provision
+    run.tables |= {
+        "ecl_by_loan": provision.by_loan,
+        "ecl_by_scenario": provision.by_scenario,
+        "ecl_by_stage": provision.by("stage"),
+        "ecl_by_segment": provision.by("segment", "stage"),
+        "pd_curves": basis.outlook.to_frame(),
+    }
+    run.loan_level.add("ecl_by_loan")
+    balance = float(provision.by_loan["balance"].sum())
+    run.summary |= {
+        "loans": len(basis.book),
+        "balance": balance,
+        "ecl": provision.ecl,
+        "coverage": provision.ecl / balance if balance else None,
+        "ecl_by_stage": provision.by("stage").set_index("stage")["ecl"].to_dict(),
+        "ecl_by_scenario": provision.by_scenario.set_index("scenario")["ecl"].to_dict(),
+    }
+    synthetic = bool(run.study.loans and run.study.loans.synthetic)
+    run.summary["synthetic_loans"] = synthetic
+    run.headlines += provision_headlines(basis, run.study.currency, synthetic)
+    run.findings += provision_findings(basis, synthetic)
+    run.sections.insert(0, provision_section(basis, run.study.currency))

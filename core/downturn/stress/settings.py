@@ -1,0 +1,7 @@
+"""Under construction."""
+
+from downturn.settings import Settings
+
+
+class BankStressSettings(Settings):
+    """Under construction."""

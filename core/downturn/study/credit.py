@@ -1,0 +1,128 @@
+"""The book of a study and the PD models that price it."""
+
+from contextlib import AbstractContextManager
+
+import pandas as pd
+
+from downturn.errors import InputError, Problems
+from downturn.interfaces.choice import PDAdjusterChoice
+from downturn.interfaces.cycle_index import FittedCycleIndex
+from downturn.interfaces.pd_adjuster import CreditData, FittedPDAdjuster, PDAdjuster
+from downturn.provision.book import LoanBook, read_loans
+from downturn.provision.outlook import Outlook
+from downturn.provision.pd_file import read_outlook
+from downturn.provision.pd_models import PDModel, PDModels
+from downturn.provision.scales import RatingScales
+from downturn.study.inputs import Inputs, once
+from downturn.study.models import RunModels
+
+
+class CreditInputs:
+    """A key below is a segment with its own base PDs or adjuster, or None for the rest of the book."""
+
+    def __init__(self, inputs: Inputs, models: RunModels) -> None:
+        self._inputs, self._models, self._study = inputs, models, inputs.study
+        self._tables: dict[str, pd.DataFrame | None] = {}
+
+    def remarks(self) -> AbstractContextManager[None]:
+        return self._inputs.remarks()
+
+    @property
+    def adjusters(self) -> dict[str | None, PDAdjusterChoice | None]:
+        """The adjuster of each key; None where the long-run PDs stand as they are."""
+        study = self._study
+        own: dict[str | None, PDAdjusterChoice | None] = {
+            name: segment.pd_adjuster or study.pd_adjuster
+            for name, segment in study.segments.items()
+            if segment.pd_adjuster or segment.base_pds
+        }
+        stored = study.pd_adjuster is not None and study.pd_adjuster.is_stored
+        return {None: study.pd_adjuster, **own} if study.base_pds or stored or not own else own
+
+    @staticmethod
+    def role(key: str | None) -> str:
+        return "pd_adjuster" if key is None else f"segments.{key}.pd_adjuster"
+
+    @once
+    def given_outlook(self) -> Outlook | None:
+        return self._study.pd_curves and read_outlook(self._study.pd_curves, self._study.frequency)
+
+    @once
+    def scales(self) -> RatingScales:
+        if self.given_outlook:
+            return self.given_outlook.scales
+        bases: dict[str | None, PDModel] = {}
+        for key, choice in self.adjusters.items():
+            stored = choice is not None and choice.is_stored
+            bases[key] = (
+                self._models.stored(self.role(key), choice) if choice and stored else self._inputs.base_pds(key)
+            )
+        return PDModels(bases).scales
+
+    @once
+    def book(self) -> LoanBook:
+        if self._study.loans is None:
+            raise InputError("loans: this study needs a loan book, and has none.")
+        # Faults in the PDs or the history must not hide those in the book.
+        problems, scales, date = Problems(), None, None
+        with problems.collecting():
+            scales = self.scales
+        with problems.collecting():
+            date = self._inputs.reporting_date
+        defaults = {name: segment.defaults for name, segment in self._study.segments.items()}
+        with problems.collecting():
+            book = read_loans(self._study.loans, defaults, date, scales)
+        problems.raise_any()
+        return book
+
+    @once
+    def cycle_index(self) -> FittedCycleIndex | None:
+        if (choice := self._study.cycle_index) is None:
+            return None
+        history = self._inputs.history
+        return self._models.fit("cycle_index", "Credit cycle index", choice, lambda model: model.fit(history))
+
+    @once
+    def pd_models(self) -> PDModels:
+        models: dict[str | None, PDModel] = {}
+        for key, choice in self.adjusters.items():
+            title = "PD model" if key is None else f"PD model for {key}"
+            models[key] = (
+                self.fit_adjuster(self.role(key), title, choice, key) if choice else self._inputs.base_pds(key)
+            )
+        return PDModels(models)
+
+    def check_adjuster(self, role: str, choice: PDAdjusterChoice, key: str | None) -> None:
+        problems = Problems()
+        with problems.collecting():
+            self._models.check(role, choice, needs_scenarios=True)
+        if not choice.is_stored:
+            if choice.settings().needs_cycle_index and self._study.cycle_index is None:
+                problems.add(f"{role}: {choice.model} needs a cycle_index section, and the study has none.")
+            with problems.collecting():
+                self._table(choice.settings())
+                self._inputs.base_pds(key)
+        problems.raise_any()
+
+    def fit_adjuster(self, role: str, title: str, choice: PDAdjusterChoice, key: str | None) -> FittedPDAdjuster:
+        return self._models.fit(role, title, choice, lambda model: model.fit(self.data(model, key)))
+
+    def data(self, model: PDAdjuster, key: str | None) -> CreditData:
+        """What an adjuster for one key is fitted on."""
+        base = self._inputs.base_pds(key)
+        return CreditData(self._inputs.history, base, self.cycle_index, self.exposure(key), self._table(model))
+
+    def _table(self, model: PDAdjuster) -> pd.DataFrame | None:
+        if (key := f"{type(model)}{model.model_dump_json(exclude={'window'})}") not in self._tables:
+            with self.remarks():
+                self._tables[key] = model.read_table()
+        return self._tables[key]
+
+    def exposure(self, key: str | None) -> dict[str, float] | None:
+        """Performing balance by grade."""
+        if self._study.loans is None:
+            return None
+        loans = self.book.loans
+        mine = ~loans["segment"].isin(list(self.adjusters)) if key is None else loans["segment"] == key
+        performing = ~loans["defaulted"] & (loans["days_past_due"] < self._study.provision.staging.stage_3_days)
+        return loans[mine & performing].groupby("grade", observed=True)["balance"].sum().to_dict()

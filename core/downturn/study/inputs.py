@@ -1,0 +1,118 @@
+"""The data of a study, read once and on first use."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from downturn import ledger
+from downturn.credit.base_pds import BasePDs
+from downturn.credit.reading import read_base_pds
+from downturn.errors import InputError, listing
+from downturn.periods import last_period
+from downturn.scenarios.given import GivenScenario, join_scenarios, read_scenarios
+from downturn.scenarios.paths import Paths
+from downturn.series.macro import Macro, read_macro
+from downturn.study.settings import Study
+
+Value = TypeVar("Value")
+
+
+class once(Generic[Value]):
+    """A cached property that also remembers an input error, so that a faulty file is not read twice."""
+
+    def __init__(self, read: Callable[[Any], Value]) -> None:
+        self._read, self._slot = read, f"_{read.__name__}"
+        self.__doc__ = read.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> Value:
+        if self._slot not in vars(owner):
+            try:
+                with owner.remarks():
+                    vars(owner)[self._slot] = self._read(owner)
+            except InputError as error:
+                vars(owner)[self._slot] = error
+        if isinstance(value := vars(owner)[self._slot], InputError):
+            raise value
+        return value
+
+
+class Inputs:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.ledger = ledger.Ledger()
+        self._bases: dict[str | None, BasePDs] = {}
+
+    @contextmanager
+    def remarks(self) -> Iterator[None]:
+        """Send notes and warnings to this run's ledger, even from within a side calculation."""
+        with ledger.recording(self.ledger):
+            yield
+
+    @once
+    def macro(self) -> Macro:
+        if not self.study.history:
+            raise InputError("history: this study needs macro history, and has none.")
+        return read_macro(self.study.history, self.study.variables, self.study.frequency)
+
+    @once
+    def _given_scenarios(self) -> list[GivenScenario]:
+        return read_scenarios(self.study.scenarios, self.macro)
+
+    @once
+    def reporting_date(self) -> pd.Period | None:
+        """The last period of history; None for a study without dates."""
+        if self.study.reporting_date:
+            return last_period(self.study.reporting_date, self.study.frequency)
+        if self.study.scenarios:
+            date = min(scenario.values.index[0] for scenario in self._given_scenarios) - 1
+            observed = self.macro.observed[list(self._given_scenarios[0].columns)].dropna()
+            if len(observed) and observed.index[-1] > date:
+                ledger.warn(
+                    f"The scenarios start in {date + 1}, so the reporting date is taken as {date}, although the "
+                    f"history runs to {observed.index[-1]}. Set reporting_date to say which is meant."
+                )
+            return date
+        if self.study.history:
+            return min(column.last_valid_index() for _, column in self.macro.observed[list(self.macro.columns)].items())
+        return None
+
+    @once
+    def history(self) -> pd.DataFrame:
+        """Every series and variable up to the reporting date. No model sees beyond it."""
+        observed, date = self.macro.observed, self.reporting_date
+        if not observed.index[0] <= date <= observed.index[-1]:
+            source = "reporting_date is" if self.study.reporting_date else "the scenarios do not join it: they follow"
+            raise InputError(f"The history runs from {observed.index[0]} to {observed.index[-1]}, but {source} {date}.")
+        if later := [name for name in self.macro.columns if observed[name].last_valid_index() > date]:
+            ledger.note(f"Values after the reporting date, {date}, are not used for {listing(later, most=12)}.")
+        return observed.loc[:date]
+
+    @once
+    def scenarios(self) -> Paths | None:
+        """The user's scenarios, with every variable that follows from them."""
+        if not self.study.scenarios:
+            return None
+        paths = join_scenarios(self._given_scenarios, self.history, self.macro, self.study.horizon_months)
+        if stale := [name for name in self._given_scenarios[0].columns if pd.isna(self.history[name].iloc[-1])]:
+            raise InputError(
+                f"The scenarios do not join the history: they start in {paths.periods[0]}, but the history has no "
+                f"value in {self.reporting_date} for {listing(stale)}."
+            )
+        return paths
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return self.macro.labels if self.study.history else {}
+
+    def base_pds(self, segment: str | None = None) -> BasePDs:
+        """The long-run PDs of a segment, or else the study's."""
+        own = self.study.segments.get(segment or "")
+        key, settings = (segment, own.base_pds) if own and own.base_pds else (None, self.study.base_pds)
+        if settings is None:
+            raise InputError("base_pds: this study needs long-run PDs: a matrix, curves or a rating history.")
+        if key not in self._bases:
+            with self.remarks():
+                self._bases[key] = read_base_pds(settings, self.study.frequency)
+        return self._bases[key]

@@ -1,0 +1,104 @@
+"""manifest.json: what a run was made from, so that it can be reviewed and repeated."""
+
+import hashlib
+import json
+import platform
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import pandas as pd
+
+from downturn.errors import InputError
+from downturn.plugins.catalogue import find_offer
+from downturn.study.context import Run
+from downturn.study.folder import safe_name
+from downturn.study.loading import LoadedStudy
+from downturn.study.models import RunModel
+
+FORMAT = "downturn-run"
+FORMAT_VERSION = 1
+_PACKAGES = ("downturn", "numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "pyarrow", "pydantic")
+
+
+def model_file(model: RunModel) -> str:
+    return f"models/{safe_name(model.role)}.json"
+
+
+def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "run_id": uuid4().hex,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": run.study.seed,
+        "reporting_date": None if run.reporting_date is None else str(run.reporting_date),
+        "study_file": loaded.file and str(loaded.file),
+        "folders": [str(folder) for folder in loaded.folders],
+        "settings": run.study.model_dump(mode="json", exclude_unset=True),
+        "settings_with_defaults": run.study.model_dump(mode="json"),
+        "inputs": [asdict(entry) for entry in run.ledger.inputs],
+        "packages": package_versions(),
+        "models": [
+            {
+                "role": model.role,
+                "title": model.title,
+                "file": model_file(model),
+                "interface": model.fitted.interface,
+                "plugin": model.fitted.plugin,
+                "package": find_offer(model.fitted.interface, model.fitted.plugin).package,
+                "checksum": model.fitted.checksum,
+                "source": model.source,
+                "approved": model.approved,
+            }
+            for model in run.models.by_role.values()
+        ],
+        "tables": {
+            name: {"file": file, "rows": len(run.tables[name]), "sha256": content_hash(run.tables[name])}
+            for name, file in table_files.items()
+        },
+        "loan_level_files": sorted({table_files.get(name, name) for name in run.loan_level}),
+        "labels": run.labels,
+        "notes": run.ledger.notes,
+        "warnings": run.ledger.warnings,
+    }
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions
+
+
+def content_hash(frame: pd.DataFrame) -> str:
+    """A digest of a table's values, whichever format it is written in."""
+    digest = hashlib.sha256(json.dumps(list(map(str, frame.columns))).encode())
+    for _, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            digest.update(column.to_numpy(dtype="<f8", na_value=float("nan")).tobytes())
+        else:
+            digest.update("\0".join(column.astype("str").fillna("").tolist()).encode())
+    return digest.hexdigest()
+
+
+def read_manifest(folder: str | Path) -> dict[str, Any]:
+    """The manifest of a run folder, in today's format."""
+    path = Path(folder) / "manifest.json"
+    try:
+        manifest = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: not a run folder, as manifest.json cannot be read ({error.strerror}).") from None
+    except ValueError as error:
+        raise InputError(f"{path}: damaged ({error}).") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path}: not the manifest of a downturn run.")
+    if manifest.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"{path}: run format {manifest.get('format_version')} needs a newer release of downturn.")
+    return manifest

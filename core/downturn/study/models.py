@@ -1,0 +1,113 @@
+"""The models of a run: fitted here, or loaded from a file or the model store."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from downturn import ledger
+from downturn.errors import InputError, Problems, suggest
+from downturn.interfaces.choice import STORE_PREFIX, ModelChoice
+from downturn.interfaces.model import Fitted, load_model
+from downturn.interfaces.store import StoredModel
+from downturn.plugins.catalogue import find_store
+from downturn.statistics.sample import require_series
+from downturn.study.inputs import Inputs
+from downturn.tables.locate import locate
+
+F = TypeVar("F", bound=Fitted)
+
+
+@dataclass(frozen=True)
+class RunModel:
+    role: str
+    """Its dotted place in the study. It names the model's file and its entry in the registry."""
+    title: str
+    fitted: Fitted
+    source: str
+    """`fitted`, a file, or the exact version in the model store."""
+    approved: bool = False
+
+
+class RunModels:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._stored: dict[str, StoredModel] = {}
+        self.by_role: dict[str, RunModel] = {}
+
+    def check(self, role: str, choice: ModelChoice, needs_scenarios: bool = False) -> None:
+        """Find what would stop the model, without fitting it."""
+        problems = Problems()
+        self._admit(role, choice)
+        if choice.is_stored:
+            series, variables = (), getattr(self.stored(role, choice), "variables", ())
+        else:
+            model = choice.settings()
+            series, variables = model.history_series(), model.scenario_variables()
+        if series:
+            history = self._inputs.history
+            with problems.collecting(role):
+                require_series(history, series)
+            variables = [name for name in variables if name in history]
+        if needs_scenarios and (paths := self._inputs.scenarios) is not None:
+            for name in variables:
+                if name not in paths.variables:
+                    problems.add(
+                        f"{role}: the scenarios lack the variable {name!r}, or a series that it is derived from. "
+                        f"{suggest(name, paths.variables)}"
+                    )
+        problems.raise_any()
+
+    def stored(self, role: str, choice: ModelChoice) -> Any:
+        """The already fitted model that a choice names. An alias is resolved once per run."""
+        if choice.model not in self._stored:
+            try:
+                self._stored[choice.model] = self._load(choice.model)
+            except InputError as error:
+                raise error.within(role) from None
+        fitted = self._stored[choice.model].fitted
+        if fitted.interface != choice.interface:
+            raise InputError(f"{role}: needs a {choice.interface}, but {choice.model} is a {fitted.interface}.")
+        return fitted
+
+    def fit(self, role: str, title: str, choice: ModelChoice, fit: Callable[[Any], F]) -> F:
+        """Fit a choice by calling `fit` with its plugin's model, or load it. Either way it joins the run."""
+        if role in self.by_role:
+            return self.by_role[role].fitted  # type: ignore[return-value]
+        self._admit(role, choice)
+        if choice.is_stored:
+            fitted, stored = self.stored(role, choice), self._stored[choice.model]
+            self.by_role[role] = RunModel(role, title, fitted, stored.uri, stored.approved)
+        else:
+            model = choice.settings(self._inputs.study.window)
+            try:
+                fitted = fit(model).model_copy(update={"fitted_with": model.model_dump(mode="json")})
+            except InputError as error:
+                raise error.within(f"{role} ({choice.model})") from None
+            self.by_role[role] = RunModel(role, title, fitted, "fitted")
+        with self._inputs.remarks():
+            for warning in fitted.diagnostics.warnings:
+                ledger.warn(f"{title}: {warning}")
+        return fitted
+
+    def _admit(self, role: str, choice: ModelChoice) -> None:
+        if not self._inputs.study.governance.production:
+            return
+        if not choice.model.startswith(STORE_PREFIX):
+            raise InputError(
+                f"{role}: governance.production admits only approved models, named as models:/name@champion."
+            )
+        self.stored(role, choice)
+        if not (stored := self._stored[choice.model]).approved:
+            raise InputError(
+                f"{role}: {choice.model} is {stored.uri}, which is not approved, and this is a production run."
+            )
+
+    def _load(self, name: str) -> StoredModel:
+        if name.startswith(STORE_PREFIX):
+            return find_store().load(name)
+        path = locate(name)
+        fitted, digest = load_model(path), hashlib.sha256(path.read_bytes()).hexdigest()
+        with self._inputs.remarks():
+            ledger.record_input(ledger.InputFile(name, str(path), digest, f"a fitted {fitted.plugin} model"))
+        return StoredModel(fitted, name, approved=False)

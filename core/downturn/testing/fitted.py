@@ -1,0 +1,32 @@
+"""What every fitted model must do."""
+
+import json
+from typing import TypeVar
+
+from downturn.errors import InputError
+from downturn.execution.local import as_a_worker_sees
+from downturn.interfaces.model import Fitted, from_document
+from downturn.report.model_section import model_section
+from downturn.report.page import Report, render_page
+
+F = TypeVar("F", bound=Fitted)
+
+
+def require(holds: object, rule: str) -> None:
+    """Like assert, but kept under `python -O`."""
+    if not holds:
+        raise AssertionError(rule)
+
+
+def check_saves_and_loads(fitted: F) -> F:
+    """Check that a model survives JSON and a trip to a worker, and can be shown. Returns the reloaded copy."""
+    try:
+        loaded = from_document(json.loads(fitted.to_json()))
+    except InputError as error:
+        raise AssertionError(f"the saved model must open again: {error}") from None
+    require(type(loaded) is type(fitted), "the model's `fitted_type` must be the class that `fit` returns")
+    require(loaded == fitted, "saving and loading must not change the model")
+    require(as_a_worker_sees(fitted) == fitted, "sending the model to a worker must not change it")
+    require(fitted.diagnostics.purpose, "the diagnostics must state the model's purpose")
+    render_page(Report("Check", sections=[model_section("Check", fitted)]))
+    return loaded  # type: ignore[return-value]
