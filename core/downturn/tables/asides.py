@@ -20,7 +20,8 @@ _NOTE = (
     r"|end of |copyright\b|disclaimer\b|(?:last )?updated\b|(?:generated|exported|printed|prepared|downloaded)\b"
     r"|page \d|confidential\b"
 )
-_MARKER = re.compile(r"histor(y|ical)( data)?|projections?|forecasts?|actuals?|[-=_*+ ]{3,}", re.IGNORECASE)
+_MARKER = re.compile(r"histor(y|ical)( data)?|projections?|forecasts?|actuals?", re.IGNORECASE)
+_RULE = re.compile(r"[-=_*+ ]{3,}|```\w*")
 _METADATA = re.compile(r"factors?|transform(ation)?|tcode|units?|frequency|[^\d]+:", re.IGNORECASE)
 _TOTAL = r"(?:grand ?|sub[- ]?)?(?:totals?|totaal|totale?|sum|summe|gesamt):?"
 _TOTAL_OF = rf"{_TOTAL}(?: \S+){{1,2}}|(?:\S+ ){{1,2}}{_TOTAL}"
@@ -110,24 +111,23 @@ def _opens_note(row: Row) -> bool:
 
 
 def _is_note(row: Row, first: str, profile: _Profile, usual: int) -> bool:
-    if all(_MARKER.fullmatch(cell) and not cell[0].isalpha() for cell in row if cell):
+    if all(_RULE.fullmatch(cell) for cell in row if cell):
         return True
-    if kind(first) != "t" or profile.could_hold(first):
+    figures, filled = sum(kind(cell) in "nd" for cell in row), count_filled(row)
+    if kind(first) != "t" or profile.could_hold(first) or figures > 1:
         return False
-    numbers = sum(kind(cell) in "nd" for cell in row)
-    if _opens_note(row):
-        # A borrower may be called Source Ltd; a record has more figures than a note, or fills its row.
-        punctuated = bool(re.match(r"[#/*©]|[a-z ]+:", first, re.IGNORECASE))
-        return numbers == 0 or (numbers == 1 and (punctuated or count_filled(row) < usual - 1))
+    if filled == 1 and (_MARKER.fullmatch(first) or first.endswith(":") or not profile.cells):
+        return True
+    if _opens_note(row) and re.match(r"[#/*©†]|[(\[]\d|[a-z. ]+\d?:", first, re.IGNORECASE):
+        return True
     words = len(re.findall(r"[^\W\d]{2,}", first))
-    if words >= profile.words + 3 and (numbers == 0 or (numbers == 1 and count_filled(row) < usual - 1)):
-        return True
-    if count_filled(row) > 1:
-        return False
-    if _MARKER.fullmatch(first) or first.endswith(":") or not profile.cells:
-        return True
-    is_wording = words >= 2 or bool(re.fullmatch(r"[^\W\d]{4,}( \d\d?)?", first))
-    return is_wording and (profile.of_values or profile.of_codes)
+    is_sentence = words >= profile.words + 3 and (figures == 0 or filled < usual - 1)
+    if not (profile.of_values or profile.of_codes):
+        # Among names, wording alone proves nothing: a borrower may be called Source Ltd.
+        return figures == 0 and (is_sentence and (first.endswith(".") or words >= profile.words + 6))
+    if filled > 1:
+        return is_sentence or (filled == 2 and _opens_note(row) and not re.search(r"\d", first))
+    return words >= 2 or bool(re.fullmatch(r"[^\W\d]{4,}( \d\d?)?", first))
 
 
 def find_totals(grid: Grid, rows: Integers, filled: Integers) -> Asides:
@@ -160,7 +160,7 @@ def find_totals(grid: Grid, rows: Integers, filled: Integers) -> Asides:
         elif not re.fullmatch(_STATISTIC, label, re.IGNORECASE):
             sums = sums or _Sums(grid, rows)
             last = at == len(rows) - 1
-            if (partial or (last and (plain or leads))) and sums.add_up(int(at)):
+            if (plain or leads) and (partial or last) and sums.add_up(int(at), any_figure=plain and leads):
                 asides.totals.append(int(rows[at]))
             elif plain and leads and partial:
                 sums.leave_out(int(at))
@@ -188,9 +188,12 @@ class _Sums:
         self._left_out = np.zeros(len(self._columns))
         self._start = 0
 
-    def add_up(self, at: int) -> bool:
-        """Whether a figure in the row is the sum of all rows above, or of those since the last total."""
+    def add_up(self, at: int, *, any_figure: bool) -> bool:
+        """Whether the row's largest figure, or any, is the sum of all rows above or of those since the last total."""
+        largest = max(np.nan_to_num([abs(values[at]) for values, _ in self._columns]), default=0)
         for (values, running), left_out in zip(self._columns, self._left_out, strict=True):
+            if not any_figure and abs(values[at]) != largest:
+                continue
             above = running[at - 1] if at else 0.0
             since = above - (running[self._start - 1] if self._start else 0.0)
             slack = 0.5 if abs(values[at]) > 1000 else 0.0

@@ -64,9 +64,13 @@ class Survey:
         valued = np.zeros(self.grid.height, dtype=bool)
         pattern = f"^(?:{NUMBER_LIKE}|{DATE_LIKE})$"
         undecided = self.rows
+        head = [kinds(row) for row in self.grid.rows(self.rows[:30])]
         # The likeliest column first, since it leaves few rows for the others.
-        for column in sorted(self.grid.columns, key=lambda cells: -matches(cells.text[:_HEAD], pattern).sum()):
-            valued[undecided] = matches(column.take(undecided).text, pattern)
+        for at in sorted(range(len(self.grid.columns)), key=lambda at: sum(row[at] not in "nd" for row in head)):
+            if len(undecided) <= _HEAD:
+                valued[undecided] = [has_values(row) for row in self.grid.rows(undecided)]
+                break
+            valued[undecided] = matches(self.grid.columns[at].take(undecided).text, pattern)
             undecided = undecided[~valued[undecided]]
         return valued
 
@@ -156,9 +160,20 @@ class Survey:
                 f"{self._name}, row {position + 1:,}: the header is repeated with its names changed or reordered. "
                 "Give the table one header."
             )
+        if not (after_gap or unnamed or better):
+            return False
+        # A row that shares a value with the records above is one of them, however damaged.
+        above = self.grid.rows(block.body[block.body < position][-_HEAD:])
+        if any(
+            cell and cell == other
+            for record in above
+            if has_values(record)
+            for cell, other in zip(row, record, strict=True)
+        ):
+            return False
         pairs = zip(kinds(row), kinds(self.grid.row(following)), strict=True)
-        over_values = [above for above, below in pairs if below in "nd"]
-        return (after_gap or unnamed or better) and 2 * over_values.count("t") > len(over_values)
+        over_values = [upper for upper, lower in pairs if lower in "nd"]
+        return 2 * over_values.count("t") > len(over_values)
 
     def _is_preamble(self, block: Block) -> bool:
         """Whether a first table is only a list of facts, such as "Reporting date, 2025-12-31", above the real one."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -44,8 +45,16 @@ def is_missing(text: pa.Array) -> Flags:
 
 
 def trimmed(text: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Text without outer spaces, and spelled one way where Unicode has two that look the same."""
     text = pc.utf8_trim(text, SPACES).fill_null("")
-    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    content = text.buffers()[2]
+    if content is not None and np.frombuffer(content, dtype=np.uint8).max(initial=0) > 127:
+        accented = pc.invert(pc.string_is_ascii(text))
+        encoded = text.filter(accented).dictionary_encode()
+        tidy = [normalize("NFC", cell).replace("\u00a0", " ") for cell in encoded.dictionary.to_pylist()]
+        text = pc.replace_with_mask(text, accented, pa.array(tidy, pa.string()).take(encoded.indices))
+    return text
 
 
 def number_text(values: Floats) -> pa.Array:
@@ -99,8 +108,6 @@ class Grid:
     fields: Integers | None = None
     """How many fields each row of a text file has."""
     delimiter: str | None = None
-    percent_formats_known: bool = True
-    """False for a workbook in which a cell shown as 5% cannot be told from one shown as 0.05."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

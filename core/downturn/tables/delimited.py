@@ -31,6 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(NUMBER_LIKE)
+# Western European words have no long run of accented letters.
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 _SAMPLE_BYTES = 200_000
 
 Split = tuple[list[pa.ChunkedArray], Integers]
@@ -39,8 +41,10 @@ Split = tuple[list[pa.ChunkedArray], Integers]
 def read_delimited(data: bytes, source: TableSource, name: str) -> Grid:
     data, encoding = _as_utf8(data, source.encoding, name)
     if b"\0" in data:
+        row = data.count(b"\n", 0, data.index(0)) + 1
         raise InputError(
-            f"{name}: this is not a text table, a workbook or a Parquet file. If it is text, set encoding."
+            f"{name}, row {row:,}: holds a NUL character, so this is not a sound text table, workbook or Parquet file. "
+            "If it is text, remove such characters or set encoding."
         )
     if re.match(rb'\s*(<(!doctype|html|\?xml|table)|\{\s*"|\[\s*\{)', data[:200], re.IGNORECASE):
         raise InputError(f"{name}: this is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")
@@ -83,13 +87,13 @@ def _as_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, str]:
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     # Text that is UTF-8 in part is damaged, and another encoding would garble the good part.
-    if encoding is None and data.decode(errors="ignore").isascii():
+    if encoding is None and data.decode(errors="ignore").isascii() and not _OTHER_SCRIPT.search(data):
         try:
             return data.decode("cp1252").encode(), "Windows-1252"
         except UnicodeError:
             pass
     raise InputError(
-        f"{name}, row {row:,}: the text is not {encoding or 'UTF-8 throughout'}. "
+        f"{name}, row {row:,}: the text is not {encoding or 'UTF-8 or Windows-1252'}. "
         "Set encoding, or save the file as UTF-8."
     )
 

@@ -17,7 +17,7 @@ Row = Sequence[str]
 DATE_NAMES = ("date", "observation_date", "period", "quarter", "month", "year", "time", "time_period", "sasdate")
 _CORNER = re.compile(r"|(from|grade|rating|state|date|period|year|variable|scenario|segment|bank|maturity|tenor)\b.*")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.{0,12}%.{0,12}|per ?cent|pct|fraction|index|bps?|(in )?(days|months|years)|text|number"
+    r"[(\[].*[)\]]|.{0,12}%.{0,12}|per ?cent|pct|-+|fraction|index|bps?|(in )?(days|months|years)|text|number"
     r"|([$£€]|usd|eur|gbp|zar|r) ?(m|mn|bn|k|'?000s?|thousands?|millions?|billions?)?",
     re.IGNORECASE,
 )
@@ -62,7 +62,8 @@ def count_expected(row: Row, expected: Collection[str]) -> int:
 
 def is_units(row: Row) -> bool:
     """Whether a row gives only units, such as % and (months)."""
-    return not has_values(row) and any(row[1:]) and all(_UNIT.fullmatch(cell) for cell in row[1:] if cell)
+    cells = row[1:] if re.fullmatch(r"units?:?", row[0], re.IGNORECASE) else row
+    return not has_values(row) and any(row[1:]) and all(_UNIT.fullmatch(cell) for cell in cells if cell)
 
 
 @dataclass
@@ -114,7 +115,7 @@ def named_at(rows: Sequence[Row], at: int) -> Header:
         if is_units(below):
             signs = [" (%)" * bool(re.search(r"%|per ?cent|pct", unit, re.IGNORECASE)) for unit in below]
             return Header(at, at + 2, [name and name + sign for name, sign in zip(row, signs, strict=True)])
-        if spanned and count_filled(below) > 1:
+        if spanned and count_filled(below) > 1 and (below[0] in ("", row[0]) or below[0].endswith(":")):
             return Header(at, at + 2, _joined(row, ["" if cell.endswith(":") else cell for cell in below]))
     if at and count_filled(above := rows[at - 1]) > 1 and not has_values(above):
         counts = Counter(row)
@@ -127,8 +128,11 @@ def named_at(rows: Sequence[Row], at: int) -> Header:
 
 def _joined(upper: Row, lower: Row) -> list[str]:
     names, group = [], ""
-    for over, under in zip(upper, lower, strict=True):
+    for at, (over, under) in enumerate(zip(upper, lower, strict=True)):
         group = over or (group if under else "")
+        if under and not group and at and not lower[at - 1] and at + 1 < len(upper) and lower[at + 1]:
+            # A group's title may start one column late.
+            group = upper[at + 1]
         names.append(group if group == under else f"{group} {under}".strip())
     return names
 
@@ -140,11 +144,20 @@ def _first_record(rows: Sequence[Row]) -> int | None:
         return None
     widths = sorted(count_filled(rows[at]) for at in valued[:40])
     usual = widths[len(widths) // 2]
-    wide = [at for at in valued if 2 * count_filled(rows[at]) >= usual and count_filled(rows[at]) >= min(usual, 2)]
+    # Three cells are more than a title or a fact has, however wide the later rows are.
+    least = min(usual, 3 if usual > 4 else 2)
+    wide = [
+        at
+        for at in valued
+        if count_filled(rows[at]) >= least and (2 * count_filled(rows[at]) >= usual or kinds(rows[at]).count("n") > 1)
+    ]
     for at, following in pairwise(wide):
         pairs = zip(kinds(rows[at]), kinds(rows[following]), strict=True)
-        between = any(count_filled(row) > 1 and not has_values(row) for row in rows[at + 1 : following])
-        if not between and all(one == other or " " in (one, other) for one, other in pairs):
+        # A pair such as "Currency, 978" above a row of names is a fact about the table, not its first record.
+        is_fact = count_filled(rows[at]) <= 2 and any(
+            count_filled(row) > 1 and not has_values(row) and row not in rows[:at] for row in rows[at + 1 : following]
+        )
+        if not is_fact and all(one == other or " " in (one, other) for one, other in pairs):
             return at
     return wide[-1]
 
@@ -152,7 +165,7 @@ def _first_record(rows: Sequence[Row]) -> int | None:
 def _skip_titles(rows: Sequence[Row], first: int) -> int:
     """Where a table with no header starts: anything above its first sound record that may be a damaged one."""
     titles = (count_filled(row) < count_filled(rows[first]) and kind(next(filter(None, row))) == "t" for row in rows)
-    return next(at for at, title in enumerate(titles) if at == first or not title or kinds(rows[at]).count("n") > 1)
+    return next(at for at, title in enumerate(titles) if at == first or not title or "n" in kinds(rows[at]))
 
 
 def _may_name(row: Row, record: Row, width: int, expected: Collection[str]) -> bool:

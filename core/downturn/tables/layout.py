@@ -10,7 +10,7 @@ from downturn.errors import InputError
 from downturn.tables.asides import date_column, find_notes, find_totals, row_list, spread
 from downturn.tables.blocks import Block, Survey
 from downturn.tables.cells import Grid
-from downturn.tables.headers import count_expected, name_key
+from downturn.tables.headers import count_expected, count_filled, kinds, name_key
 from downturn.tables.source import TableSource
 
 
@@ -66,6 +66,13 @@ def find_layout(grid: Grid, source: TableSource, expect: Sequence[str], name: st
         ("as skip_rows and last_row ask", _without(np.flatnonzero(survey.filled), survey.rows)),
     ):
         layout.notes += _skipped(grid, what, skipped)
+    if source.header_row is None:
+        titles = zip(block.titles, grid.rows(block.titles), strict=True)
+        if records := [position for position, row in titles if kinds(row).count("n") > 1 and count_filled(row) > 2]:
+            layout.warnings.append(
+                f"{row_list(records)}: left out as above the header, although holding figures. "
+                "Set header_row to confirm or correct that"
+            )
     if len(blocks) > 1:
         _mention_blocks(layout, grid, blocks, chosen, matched, asked=source.block is not None)
     return layout

@@ -86,7 +86,7 @@ def _from_text(text: pa.Array, decimal: str | None, ask_table: Callable[[str], s
     missing = is_missing(text)
     if missing.any():
         text = pc.if_else(missing, "0", text)
-    if decimal != "," and (plain := _plain(text, decimal)) is not None:
+    if (plain := _plain(text, decimal)) is not None:
         return Numbers(np.where(missing, np.nan, plain), np.zeros(len(text), dtype=bool))
 
     parts = pc.extract_regex(text, _PARTS)
@@ -102,6 +102,10 @@ def _from_text(text: pa.Array, decimal: str | None, ask_table: Callable[[str], s
 
 def _plain(text: pa.Array, decimal: str | None) -> Floats | None:
     """The quick way, for a column as a program writes it. None when the column needs a closer look."""
+    if decimal == "," or (decimal is None and matches(text[:_SAMPLE], ",").any()):
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return None
+        text = pc.replace_substring(text, ",", ".")
     try:
         # Arrow is slow to fail on a long column, so try its start first.
         text[:_SAMPLE].cast(pa.float64())

@@ -47,7 +47,6 @@ class RawTable:
     _spellings: Mapping[str, Sequence[str]]
     """For each column, its name as the file has it, then any other names that the file gives it."""
     _comma_delimited: bool = False
-    _percent_formats_known: bool = True
     _whole: "RawTable | None" = field(default=None)
     """The table that this is a selection from."""
 
@@ -118,12 +117,13 @@ class RawTable:
                 self.check(bare, column, f"has no percent sign, unlike others in the column. {choose}")
             self.check(bare & (np.abs(numbers.values) > most), column, f"may be in percent or a fraction. {choose}")
         in_percent = unit == "percent" or (unit is None and says_percent)
-        if in_percent and bare.any() and (np.abs(numbers.values[bare]) <= 1).all():
-            doubt = f"{self._place(column)}: read as percent, although no value without a percent sign is above 1."
-            if not self._percent_formats_known:
-                ledger.warn(f"{doubt} Cells formatted as percent hold fractions: if so, set {setting} to fraction.")
-            elif unit is None or numbers.percent.any():
-                ledger.warn(f"{doubt} Check the unit, which {setting} sets.")
+        # A file that lost its percent formats, or some of them, holds fractions under a percent header.
+        may_have_lost_signs = in_percent and (unit is None or numbers.percent.any())
+        if may_have_lost_signs and bare.any() and (np.abs(numbers.values[bare]) <= 1).all():
+            ledger.warn(
+                f"{self._place(column)}: read as percent, although no value without a percent sign is above 1. "
+                f"Check the unit, which {setting} sets."
+            )
         return np.where(numbers.percent | in_percent, hundredths(numbers.values), numbers.values)
 
     def flags(self, column: str) -> Flags:

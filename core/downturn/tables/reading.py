@@ -122,5 +122,4 @@ def _assemble(name: str, grid: Grid, layout: Layout, source: TableSource) -> Raw
         _source=source,
         _spellings={column: [written, *layout.aliases.get(at, [])] for column, at, written in placed},
         _comma_delimited=grid.delimiter == ",",
-        _percent_formats_known=grid.percent_formats_known,
     )

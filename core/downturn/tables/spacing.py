@@ -65,7 +65,7 @@ def stacked_frequencies(dates: Dates) -> dict[str, Flags]:
     for code in coarser:
         periods, counts = np.unique(ordinals(dates.days[present[finest]], code), return_counts=True)
         covered = periods[counts >= _MONTHS[code] // _MONTHS[finest]]
-        if not np.isin(ordinals(dates.days[present[code]], code), covered).any():
+        if present[code].sum() < 2 or not np.isin(ordinals(dates.days[present[code]], code), covered).any():
             return {}
     return present
 

@@ -11,10 +11,11 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from downturn.errors import InputError, suggest
-from downturn.tables.cells import Cells, Grid, check_extent, trimmed
+from downturn.tables.cells import Cells, Grid, trimmed
 from downturn.tables.frames import cells_of_objects
 from downturn.tables.headers import name_key
-from downturn.tables.xlsx import Package, SheetMarks
+from downturn.tables.xls import scan_sheets
+from downturn.tables.xlsx import Package
 
 ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -24,7 +25,9 @@ class Workbook:
         self._name = name
         with _refusing_damage(name):
             self._package = Package(data, name) if data.startswith(ZIP_MARK) else None
+            scanned = [] if self._package else scan_sheets(data, name)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self._marks = dict(zip(self._book.sheet_names, scanned, strict=False))
         sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.sheets = [sheet.name for sheet in sheets]
         self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
@@ -43,15 +46,14 @@ class Workbook:
 
     def grid(self, sheet: str) -> Grid:
         with _refusing_damage(self._name):
-            marks = self._package.scan(sheet, self.title(sheet)) if self._package else SheetMarks()
+            marks = self._package.scan(sheet, self.title(sheet)) if self._package else self._marks[sheet]
             content = self._book.get_sheet_by_name(sheet)
             height, width = (position + 1 for position in content.end or (-1, -1))
-            check_extent(self.title(sheet), height, width, height * width)
             rows: list[list[Any]] = content.to_python(skip_empty_area=False) if height else []
             merged = content.merged_cell_ranges or []
 
         facts = {"format": "xlsx" if self._package else "xls", "sheet": sheet}
-        grid = Grid([], len(rows), facts, percent_formats_known=self._package is not None)
+        grid = Grid([], len(rows), facts)
         for (row, column), error in marks.errors.items():
             if row < height and column < width:
                 rows[row][column] = error

@@ -12,7 +12,7 @@ from downturn.errors import InputError
 from downturn.limits import check_limit
 from downturn.tables.cells import check_extent
 
-_BUILT_IN_PERCENT = {"9", "10"}
+BUILT_IN_PERCENT = (9, 10)
 _TAG = re.compile(
     rb"""<(?:\w+:)?(?:row\b(?P<row>[^>]*)>|c(?=[\s/>])
         (?:\s+(?:r=["'](?P<letters>[A-Za-z]+)(?P<number>\d+)["']|s=["'](?P<style>\d+)["']|t=["'](?P<type>\w+)["']
@@ -29,6 +29,11 @@ class SheetMarks:
 
     percent: list[tuple[int, int]] = field(default_factory=list)
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
+
+
+def shows_percent(number_format: str) -> bool:
+    """Whether a format multiplies by 100. A quoted or escaped sign is only a label."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", number_format)
 
 
 class Package:
@@ -90,12 +95,9 @@ class Package:
     def _find_percent_styles(self) -> set[bytes | None]:
         if "xl/styles.xml" not in self._members:
             return set()
-        percent = _BUILT_IN_PERCENT | {
-            entry.get("numFmtId")
-            for entry in self._elements("xl/styles.xml", "{*}numFmts/{*}numFmt")
-            # A quoted or escaped sign is only a label: it does not multiply by 100.
-            if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", entry.get("formatCode", ""))
-        }
+        formats = self._elements("xl/styles.xml", "{*}numFmts/{*}numFmt")
+        percent = {entry.get("numFmtId") for entry in formats if shows_percent(entry.get("formatCode", ""))}
+        percent.update(map(str, BUILT_IN_PERCENT))
         styles = self._elements("xl/styles.xml", "{*}cellXfs/{*}xf")
         found = {str(number).encode() for number, style in enumerate(styles) if style.get("numFmtId") in percent}
         return {*found, None} if b"0" in found else {*found}
