@@ -64,7 +64,10 @@ class Innovations:
 
 
 class FittedDependenceModel(Fitted):
-    """`observed` holds the residuals up to the start of the paths, for models in which one variable leads another."""
+    """`observed` holds the residuals up to the start of the paths, for models in which one variable leads another.
+
+    Its last row is the period just before the paths, even if that row is all NaN.
+    """
 
     interface: ClassVar[str] = "dependence_model"
 

@@ -68,11 +68,12 @@ class Archimedean(ABC):
     @cached_property
     def mass(self) -> Floats:
         """K(0), the probability on the zero curve."""
-        return np.where(self.top < np.inf, self.gap(np.float64(TINY), self.top), 0)  # type: ignore[arg-type]
+        return np.where(self.top < np.inf, np.minimum(self.gap(np.float64(TINY), self.top), 1), 0)  # type: ignore[arg-type]
 
     def kendall(self, t: Floats) -> Floats:
-        within = np.clip(t, 1e-200, 1 - 1e-16)
-        return np.where(t > 0, np.minimum(t + self.gap(within, self.level(within)), 1), self.mass)
+        """For t above 0; at 0 it is `mass`."""
+        within = np.minimum(np.maximum(t, 1e-200), 1 - 1e-16)
+        return np.minimum(t + self.gap(within, self.level(within)), 1)
 
     def tau(self) -> Floats:
         return 1 - 4 * _STEP * (self.gap(_NODES, self.level(_NODES)) * _NODES * (1 - _NODES)).sum(axis=-1)
@@ -138,7 +139,7 @@ class Archimedean(ABC):
         rise = np.interp(level_u + target, *self._levels_by_steepness) - level_u
         rise = np.where((rise > 0) & (rise < high), rise, np.minimum(drop, high / 2))
         # A Newton step squares the relative error. Near 1, rounding in u leaves an error that no step removes.
-        tolerance, noise = 2e-5 * np.minimum(drop, 1), 1e-14 + 4e-16 / (1 - u)
+        tolerance, noise = 5e-6 * np.minimum(drop, 1), 1e-14 + 4e-16 / (1 - u)
         result, left = high.copy(), np.arange(len(u))
         going = high - np.log(self.mass) > target if self.mass > 0 else None
         for _ in range(100):

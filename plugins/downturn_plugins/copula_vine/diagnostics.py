@@ -213,8 +213,8 @@ def _order_warnings(names: list[str], alone: list[str], ordering: Ordering, cuto
         yield f"These correlations have the wrong sign and were not used as links: {described(ordering.wrong_sign)}."
     if ordering.lost:
         yield (
-            "These correlations are strong enough for a link, but a chain gives each series only two neighbours, "
-            f"and the simulated paths do not have them: {described(ordering.lost)}."
+            "The simulated paths lack these strong correlations, because a vine gives each series two neighbours "
+            f"and joins each pair at one lag: {described(ordering.lost)}."
         )
     tried = len(names) * (len(names) - 1) // 2 * (2 * len(ordering.correlations) - 1)
     if doubtful := [link for link in links if link.p_value * tried > LEVEL]:

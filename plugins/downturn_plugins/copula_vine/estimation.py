@@ -1,18 +1,20 @@
 """The parameter of one family, for many samples at once: a numpy call on one short sample is mostly overhead."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from functools import cache
 
 import numpy as np
 
-from downturn.arrays import Floats
+from downturn.arrays import Flags, Floats, Integers
 from downturn_plugins.copula_vine.archimedean import Archimedean
 
-POINTS_AT_ONCE = 16384
+POINTS_AT_ONCE = 8192
 
 _IMPOSSIBLE = -1e12
 """The score of a parameter that rules out an observed point."""
+
+_OUTLIER = -5.0
 
 
 @cache
@@ -24,53 +26,55 @@ def tau_table(family: type[Archimedean]) -> tuple[Floats, Floats]:
     return (taus, scale) if taus[0] < taus[-1] else (taus[::-1], scale[::-1])
 
 
-@np.errstate(all="ignore")
-def estimate(
-    family: type[Archimedean], samples: Sequence[tuple[Floats, Floats]], taus: Sequence[float]
-) -> tuple[Floats, Floats]:
-    """Each sample's parameter and log-likelihood, which is minus infinity if the parameter rules out a point.
+class Estimates:
+    """One family on rows of points, starting from the parameters that match their taus. Callers silence numpy."""
 
-    By maximum likelihood, or for a singular family by inverting tau.
-    """
-    table = tau_table(family)
-    starts, sizes = np.interp(taus, *table), np.array([len(u) for u, _ in samples])
-    # Shorter samples repeat their points to fill a row, and the repeats are not counted.
-    u, v = (np.array([np.resize(sample[side], sizes.max()) for sample in samples]) for side in (0, 1))
-    counted = np.arange(sizes.max()) < sizes[:, None]
+    def __init__(self, family: type[Archimedean], u: Floats, v: Floats, counted: Flags, taus: Floats) -> None:
+        self.family, self._u, self._v, self._counted = family, u, v, counted
+        self._starts = np.interp(taus, *tau_table(family))
+        log_pdf = self._log_pdf(np.arange(len(u)), self._starts)
+        self.at_start = log_pdf.sum(axis=1)
+        """The log-likelihood, which is minus infinity if the parameter rules out a point."""
+        self.promise = np.maximum(log_pdf, _OUTLIER).sum(axis=1)
+        """The same, but lenient to the few points that a small change of parameter may well accommodate."""
 
-    def log_likelihoods(rows: list[int], places: Floats) -> Floats:
-        totals, step = [], max(1, POINTS_AT_ONCE // u.shape[1])
+    def finish(self, rows: Integers) -> tuple[Floats, Floats]:
+        """Parameters and log-likelihoods: by maximum likelihood, or for a singular family as they are."""
+        starts, scores = self._starts[rows], self.at_start[rows]
+        if self.family.singular or not len(rows):
+            return _theta(self.family, starts), scores
+        first, last = tau_table(self.family)[1][[0, -1]].tolist()
+        # More positive dependence never rules out more of the square, so that is the way out of an impossible region.
+        way_out = math.copysign(1e6, last - first)
+        low, high = sorted((first, last))
+        steps = self._counted[rows].sum(axis=1) ** -0.5
+        climbs = [_climb(start, step, low, high) for start, step in zip(starts.tolist(), steps.tolist(), strict=True)]
+        trials, best = {i: next(climb) for i, climb in enumerate(climbs)}, np.empty((len(rows), 2))
+        while True:
+            for (i, place), score in zip(list(trials.items()), scores.tolist(), strict=True):
+                try:
+                    trials[i] = climbs[i].send(score if math.isfinite(score) else _IMPOSSIBLE + way_out * place)
+                except StopIteration as finished:
+                    best[i] = finished.value
+                    del trials[i]
+            if not trials:
+                break
+            scores = self._log_pdf(rows[list(trials)], np.array(list(trials.values()))).sum(axis=1)
+        possible = best[:, 1] > _IMPOSSIBLE / 2
+        return _theta(self.family, np.where(possible, best[:, 0], starts)), np.where(possible, best[:, 1], -np.inf)
+
+    def _log_pdf(self, rows: Integers, places: Floats) -> Floats:
+        log_pdf, step = np.empty((len(rows), self._u.shape[1])), max(1, POINTS_AT_ONCE // self._u.shape[1])
         for first in range(0, len(rows), step):
-            some, generator = rows[first : first + step], family(_theta(family, places[first : first + step, None]))
-            totals.append(generator.log_pdf(u[some], v[some]).sum(axis=1, where=counted[some]))
-        return np.concatenate(totals)
-
-    if family.singular:
-        return _theta(family, starts), log_likelihoods(list(range(len(samples))), starts)
-
-    low, high = sorted(table[1][[0, -1]])
-    # More positive dependence never rules out more of the square, so that is the way out of an impossible region.
-    way_out = 1e6 if table[1][-1] == high else -1e6
-    climbs = [_climb(start, 1 / math.sqrt(size), low, high) for start, size in zip(starts, sizes, strict=True)]
-    trials = {row: next(climb) for row, climb in enumerate(climbs)}
-    best = np.empty((len(samples), 2))
-    while trials:
-        places = np.array(list(trials.values()))
-        scores = log_likelihoods(list(trials), places)
-        scores = np.where(np.isfinite(scores), scores, _IMPOSSIBLE + way_out * places)
-        for row, score in zip(list(trials), scores.tolist(), strict=True):
-            try:
-                trials[row] = climbs[row].send(score)
-            except StopIteration as finished:
-                best[row] = finished.value
-                del trials[row]
-    possible = best[:, 1] > _IMPOSSIBLE / 2
-    return _theta(family, np.where(possible, best[:, 0], starts)), np.where(possible, best[:, 1], -np.inf)
+            part = slice(first, first + step)
+            generator = self.family(_theta(self.family, places[part, None]))
+            log_pdf[part] = generator.log_pdf(self._u[rows[part]], self._v[rows[part]])
+        return np.where(self._counted[rows], log_pdf, 0)
 
 
 def _theta(family: type[Archimedean], places: Floats) -> Floats:
     # Rounded, so that the ends of the search are the stated parameters exactly.
-    return np.clip((family.unit * np.sinh(places)).round(10), *family.search)
+    return np.minimum(np.maximum((family.unit * np.sinh(places)).round(10), family.search[0]), family.search[1])
 
 
 def _climb(start: float, step: float, low: float, high: float) -> Generator[float, float, tuple[float, float]]:
@@ -79,12 +83,12 @@ def _climb(start: float, step: float, low: float, high: float) -> Generator[floa
     Brackets the peak, then closes in by parabolas, or by golden sections beside an impossible place.
     """
     scores: dict[float, float] = {}
-    trial, tolerance, low, high = float(start), step / 100, float(low), float(high)
+    trial, tolerance = start, step / 100
     for tried in range(60):
         scores[trial] = yield trial
-        best = max(scores, key=scores.__getitem__)
-        left = max((place for place in scores if place < best), default=best)
-        right = min((place for place in scores if place > best), default=best)
+        best, places = max(scores, key=scores.__getitem__), sorted(scores)
+        at = places.index(best)
+        left, right = places[max(at - 1, 0)], places[min(at + 1, len(places) - 1)]
         if right == best < high:
             trial = min(high, best + step * 2 ** max(tried - 1, 0))
         elif left == best > low:
@@ -101,7 +105,8 @@ def _climb(start: float, step: float, low: float, high: float) -> Generator[floa
             # A parabola is a poor guide when one side has fallen much further than the other.
             if max(fall_left, fall_right) > 20 * min(fall_left, fall_right) + 2:
                 move = 0.382 * (above if above > below else -below)
-            elif abs(move) < tolerance:
-                break
+            elif abs(move) < tolerance / 10 or (abs(move) < 20 * tolerance and max(fall_left, fall_right) < 1):
+                # So close to the peak, the parabola's own top is as good as another trial.
+                return best + move, scores[best] + bend / 2 * move**2 / (below * above * (below + above))
             trial = best + move
     return best, scores[best]

@@ -1,6 +1,5 @@
 """What the three dependence models share: margins joined by copulas over series that are shifted in time."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -135,11 +134,10 @@ class FittedCopulaModel(FittedDependenceModel):
         for start in range(0, paths, BLOCK):
             count = min(BLOCK, paths - start)
             if self.sobol:
-                with warnings.catch_warnings():
-                    # Any number of scrambled points is unbiased; a power of two is only the most even.
-                    warnings.filterwarnings("ignore", "The balance properties")
-                    # Points lie on a grid that includes 0, so move them to the middle of their cells.
-                    uniforms = np.ascontiguousarray(sequence.random(count).T) + 0.5**31
+                # Any number of scrambled points is unbiased, but scipy warns unless the first draw is a power of two.
+                points = np.vstack([sequence.random(1), sequence.random(count - 1)])
+                # They lie on a grid that includes 0, so move them to the middle of their cells.
+                uniforms = np.ascontiguousarray(points.T) + 0.5**31
             else:
                 uniforms = rng.random((dimensions, count))
             yield slice(start, start + count), uniforms.reshape(periods, len(self.variables), count)

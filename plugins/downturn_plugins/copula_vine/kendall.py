@@ -1,6 +1,7 @@
 """Kendall's tau and Kendall's function of a sample, and the tests built on them."""
 
 import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,9 +13,17 @@ BOOTSTRAP_SAMPLES = 99
 
 def ranks(values: Floats, seed: int) -> Integers:
     """From 0, along the last axis. Ties fall in a shuffled order: in order of time they would look like dependence."""
-    shuffle = np.random.default_rng(seed).permutation(values.shape[-1])
-    order = shuffle[np.argsort(values[..., shuffle], axis=-1, kind="stable")]
-    return np.argsort(order, axis=-1)
+    return np.argsort(_order(values, seed), axis=-1)
+
+
+def _order(values: Floats, seed: int) -> Integers:
+    shuffle = _shuffle(values.shape[-1], seed)
+    return shuffle[np.argsort(values[..., shuffle], axis=-1, kind="stable")]
+
+
+@lru_cache(maxsize=32)
+def _shuffle(size: int, seed: int) -> Integers:
+    return np.random.default_rng(seed).permutation(size)
 
 
 class RankedPair:
@@ -22,10 +31,10 @@ class RankedPair:
 
     def __init__(self, u: Floats, v: Floats) -> None:
         self.size = u.shape[-1]
-        self._v = np.take_along_axis(ranks(v, seed=2), np.argsort(ranks(u, seed=1), axis=-1), axis=-1)
+        self._v = np.take_along_axis(ranks(v, seed=2), _order(u, seed=1), axis=-1)
         self._below = _earlier_and_lower(self._v)
 
-    @property
+    @cached_property
     def tau(self) -> float:
         return float(4 * self._below.mean() / (self.size - 1) - 1)
 
@@ -50,21 +59,26 @@ class RankedPair:
 
     def distance(self, pair: PairCopula) -> Floats:
         """Kolmogorov-Smirnov, between the sample's Kendall function and the copula's."""
-        return np.abs(self.kendall(pair.rotation) - pair.kendall(self.grid)).max(axis=-1)
+        with np.errstate(all="ignore"):
+            return np.abs(self.kendall(pair.rotation) - pair._generator.kendall(self.grid)).max(axis=-1)
 
 
 def fit_p_value(pair: PairCopula, size: int, distance: float) -> float:
-    """How often a sample of the copula itself is at least as far from it. Without a refit, this errs on the high side."""
+    """How often a sample of the copula itself is at least as far from it. Errs high, as it does not refit."""
     u, w = np.random.default_rng(0).random((2, BOOTSTRAP_SAMPLES, size))
     distances = RankedPair(u, pair.h1_inverse(u, w)).distance(pair)
     return float((1 + (distances >= distance - 1e-12).sum()) / (1 + BOOTSTRAP_SAMPLES))
 
 
 def _earlier_and_lower(order: Integers) -> Integers:
-    """For each entry of a permutation, how many earlier ones are lower. In n log n, a binary digit at a time."""
+    """For each entry of a permutation, how many earlier ones are lower."""
     size = order.shape[-1]
-    position, counts = np.arange(size), np.zeros_like(order)
     small = order.astype(np.min_scalar_type(size))
+    if size <= 400:
+        lower = (small[..., None, :] < small[..., :, None]) & np.tri(size, dtype=bool)
+        return lower.sum(axis=-1, dtype=np.uint16).astype(int)
+    # In n log n, a binary digit at a time.
+    position, counts = np.arange(size), np.zeros_like(order)
     for digit in range((size - 1).bit_length()):
         # Entries that agree on all higher digits, side by side in their first order: each 1 is above the earlier 0s.
         grouped = np.argsort(small >> (digit + 1), axis=-1, kind="stable")

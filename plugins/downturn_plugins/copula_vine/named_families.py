@@ -1,6 +1,7 @@
 """The families of Nelsen's Table 4.1 that have a name, and the one that is Frank's in disguise.
 
 Each docstring is the generator, with a for the parameter. A constant factor in it changes nothing.
+The four most used families also state their density and inverse outright, only for speed.
 """
 
 from collections.abc import Callable
@@ -34,6 +35,14 @@ class Clayton(Exponential):
 
     def slope(self, t: Floats, s: Floats) -> Floats:
         return -(1 + self.theta) * np.expm1(self.theta * np.log(t)) / self.theta
+
+    def log_pdf(self, u: Floats, v: Floats) -> Floats:
+        # With m = min(u, v), u^-a + v^-a - 1 = m^-a (1 + extra).
+        a, log_high = self.theta, np.log(np.maximum(u, v))
+        apart = a * (np.log(np.minimum(u, v)) - log_high)
+        extra = -np.expm1(a * log_high) * np.exp(apart)
+        log_pdf = np.log1p(a) - log_high + apart - (2 + 1 / a) * np.log1p(np.where(extra > -1, extra, 0))
+        return np.where(extra > -1, log_pdf, -np.inf)
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         if self.theta < -0.99:
@@ -88,6 +97,13 @@ class Gumbel(Archimedean):
 
     def slope(self, t: Floats, s: Floats) -> Floats:
         return (self.theta - 1 - np.log(t)) / self.theta
+
+    def log_pdf(self, u: Floats, v: Floats) -> Floats:
+        a, large, small = self.theta, -np.log(np.minimum(u, v)), -np.log(np.maximum(u, v))
+        apart = np.log(small / large)
+        extra = np.log1p(np.exp(a * apart))
+        joint = large * np.exp(extra / a)
+        return large + small - joint + (a - 1) * apart + (1 / a - 2) * extra + np.log((joint + (a - 1)) / large)
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         # With x = -ln u and -ln C = x exp(r), dC/du = w is x (exp(r) - 1) + (a - 1) r = -ln w.
@@ -185,6 +201,12 @@ class Joe(Archimedean):
 
     def slope(self, t: Floats, s: Floats) -> Floats:
         return np.exp(s) + self._ratio(s) * (1 - 1 / self.theta)
+
+    def log_pdf(self, u: Floats, v: Floats) -> Floats:
+        a, high = self.theta, np.log1p(-np.minimum(u, v))
+        apart = np.log1p(-np.maximum(u, v)) - high
+        extra = np.log1p(-np.expm1(a * high) * np.exp(a * apart))
+        return (a - 1) * apart - high + (1 / a - 2) * extra + np.log(a - 1 + np.exp(a * high + extra))
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         # With p = (1 - u)^a, q = (1 - v)^a, exp(r) = 1 + q (1 - p) / p and k = 1 - 1/a, dC/du = (1 - q) exp(-k r).

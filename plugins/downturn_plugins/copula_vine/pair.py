@@ -89,7 +89,7 @@ class PairCopula:
 
     def kendall(self, t: ArrayLike) -> Any:
         """Kendall's function of the family before rotation: the probability that C(U, V) is at most t."""
-        return _evaluate(lambda t: np.where(t == 1, 1, self._generator.kendall(t)), t=t)
+        return _evaluate(lambda t: np.where(t > 0, self._generator.kendall(t), self._generator.mass), t=t)
 
     # What follows is for the vine, which has checked its flat arrays and silenced numpy's warnings.
 
@@ -111,7 +111,7 @@ class PairCopula:
         if self.is_independent:
             return v, u
         u_given_v, v_given_u = turn(self.rotation, *self._generator.conditionals(*turn(self.rotation, u, v))[::-1])
-        return np.clip(v_given_u, 0, 1), np.clip(u_given_v, 0, 1)
+        return v_given_u, u_given_v
 
     def _invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         """The v whose quantile given u is w, and the quantile of u given that v."""
@@ -136,7 +136,7 @@ def _generator(family: int, theta: float) -> Archimedean:
 
 
 def _keep_ends(argument: Floats, result: Floats) -> Floats:
-    return np.where((argument == 0) | (argument == 1), argument, result)
+    return np.where((argument == 0) | (argument == 1), argument, np.clip(result, 0, 1))
 
 
 def _evaluate(function: Callable[..., Floats], **arguments: ArrayLike) -> Any:

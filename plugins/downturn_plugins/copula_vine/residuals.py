@@ -118,7 +118,8 @@ class Residuals:
         tied, outliers = [], []
         for name, series in self.frame.items():
             known = series.dropna()
-            if (share := known.round(9).duplicated(keep=False).mean()) > 0.2:
+            commonest = known.round(9).value_counts().max()
+            if commonest > 2 and (share := commonest / len(known)) > 0.2:
                 tied.append(f"{name} ({share:.0%})")
             period = (known - known.median()).abs().idxmax()
             others = known.drop(period)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from downturn.arrays import Floats
 from downturn.errors import InputError
 from downturn.settings import Settings
 from downturn_plugins.copula_vine.dvine import DVine
-from downturn_plugins.copula_vine.estimation import estimate, tau_table
+from downturn_plugins.copula_vine.estimation import Estimates, tau_table
 from downturn_plugins.copula_vine.families import FAMILIES
 from downturn_plugins.copula_vine.kendall import RankedPair
 from downturn_plugins.copula_vine.margins import inside
@@ -81,22 +82,49 @@ def fit_trees(quantiles: Floats, selection: PairSelection) -> list[list[PairFit]
 def _fit_tree(samples: Sequence[tuple[Floats, Floats]], selection: PairSelection, level: float) -> list[PairFit]:
     fits = [PairFit(INDEPENDENT, len(u), RankedPair(u, v) if len(u) >= FEWEST_PAIRS else None) for u, v in samples]
     dependent = {e: fit.ranked for e, fit in enumerate(fits) if fit.ranked and fit.ranked.independence_p_value <= level}
-    options = {edge: _options(ranked.tau, selection) for edge, ranked in dependent.items()}
-    candidates: dict[int, list[tuple[PairCopula, float]]] = {edge: [] for edge in dependent}
-    for number in sorted(set(selection.families)):
-        tries = [(edge, rotation) for edge in dependent for family, rotation in options[edge] if family == number]
-        if not tries:
-            continue
-        thetas, log_likelihoods = estimate(
-            FAMILIES[number],
-            [turn(rotation, *samples[edge]) for edge, rotation in tries],
-            [dependent[edge].tau * _sign(rotation) for edge, rotation in tries],
-        )
-        for (edge, rotation), theta, log_likelihood in zip(tries, thetas, log_likelihoods, strict=True):
-            candidates[edge].append((PairCopula(number, float(theta), rotation), float(log_likelihood)))
-    for edge, ranked in dependent.items():
-        fits[edge] = _best(candidates[edge], ranked, selection.criterion)
+    candidates = _candidates(
+        [samples[edge] for edge in dependent], [each.tau for each in dependent.values()], selection
+    )
+    for (edge, ranked), found in zip(dependent.items(), candidates, strict=True):
+        fits[edge] = _best(found, ranked, selection.criterion)
     return fits
+
+
+def _candidates(
+    samples: Sequence[tuple[Floats, Floats]], taus: Sequence[float], selection: PairSelection
+) -> list[list[tuple[PairCopula, float]]]:
+    """For each sample, the fitted copulas that are in contention, with their log-likelihoods."""
+    sizes = np.array([len(u) for u, _ in samples], dtype=int)
+    counted = np.arange(sizes.max(initial=0)) < sizes[:, None]
+    points = np.full((2, *counted.shape), 0.5)
+    for edge, sample in enumerate(samples):
+        points[:, edge, : sizes[edge]] = sample
+    turned = np.array([turn(rotation, *points) for rotation in REVERSED])
+
+    tries: dict[int, list[tuple[int, int]]] = {}
+    for edge, tau in enumerate(taus):
+        for family, rotation in _options(tau >= 0, selection.families, selection.rotations):
+            tries.setdefault(family, []).append((edge, rotation))
+    started, leader = [], np.full(len(samples), -np.inf)
+    for family in sorted(tries):
+        edges, rotations = np.transpose(tries[family])
+        u, v = (turned[rotations // 90, side, edges] for side in (0, 1))
+        turned_taus = np.array([taus[edge] * _sign(rotation) for edge, rotation in tries[family]])
+        estimates = Estimates(FAMILIES[family], u, v, counted[edges], turned_taus)
+        if not estimates.family.singular:
+            np.maximum.at(leader, edges, estimates.at_start)
+        started.append((family, edges, rotations, estimates))
+
+    # A family this far behind another at the same tau has the wrong shape, and no parameter mends that.
+    needed = leader - 6 - 0.1 * np.abs(leader)
+    candidates: list[list[tuple[PairCopula, float]]] = [[] for _ in samples]
+    for family, edges, rotations, estimates in started:
+        rows = np.flatnonzero(estimates.family.singular | (estimates.promise >= needed[edges]))
+        for row, theta, log_likelihood in zip(rows, *estimates.finish(rows), strict=True):
+            candidates[edges[row]].append(
+                (PairCopula(family, float(theta), int(rotations[row])), float(log_likelihood))
+            )
+    return candidates
 
 
 def _best(candidates: list[tuple[PairCopula, float]], ranked: RankedPair, criterion: str) -> PairFit:
@@ -104,7 +132,7 @@ def _best(candidates: list[tuple[PairCopula, float]], ranked: RankedPair, criter
     possible = [candidate for candidate in candidates if np.isfinite(candidate[1])]
     regular = [candidate for candidate in possible if not FAMILIES[candidate[0].family].singular]
     if criterion == "aic" and regular:
-        possible = [max(regular, key=lambda found: round(found[1] - (not found[0].is_independent), 9))]
+        possible = [max(regular, key=lambda found: round(found[1] - _penalty(found[0]), 9))]
     fits = [
         PairFit(pair, ranked.size, ranked, float(ranked.distance(pair)), log_likelihood)
         for pair, log_likelihood in possible or candidates
@@ -113,17 +141,25 @@ def _best(candidates: list[tuple[PairCopula, float]], ranked: RankedPair, criter
     return min(fits, key=lambda fit: (round(fit.distance, 9), -round(fit.log_likelihood, 6)))
 
 
-def _options(tau: float, selection: PairSelection) -> list[tuple[int, int]]:
+def _penalty(pair: PairCopula) -> float:
+    """What AIC takes off the log-likelihood, and more for a copula that rules out part of the square.
+
+    Such a copula gains by drawing its edge tightly round the sample, and then fails on the next observation.
+    """
+    return 0 if pair.is_independent else 1 if pair._generator.top == np.inf else 7
+
+
+@lru_cache(maxsize=64)
+def _options(positive: bool, families: tuple[int, ...], rotations: bool) -> list[tuple[int, int]]:
     """The families and rotations that can show dependence of this sign, or all of them if none can."""
     options = [
         (family, rotation)
-        for family in selection.families
+        for family in set(families)
         # Frank's rotations are Frank's again.
-        for rotation in (REVERSED if selection.rotations and FAMILIES[family] is not Frank else (0,))
+        for rotation in (REVERSED if rotations and FAMILIES[family] is not Frank else (0,))
     ]
-    sign = 1 if tau >= 0 else -1
-    fitting = [(f, r) for f, r in options if (tau_table(FAMILIES[f])[0] * _sign(r) * sign).max() > 1e-6]
-    return list(dict.fromkeys(fitting or options))
+    sign = 1 if positive else -1
+    return [(f, r) for f, r in options if (tau_table(FAMILIES[f])[0] * _sign(r) * sign).max() > 1e-6] or options
 
 
 def _sign(rotation: int) -> int:
