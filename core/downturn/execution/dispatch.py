@@ -7,8 +7,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from downturn import limits
 from downturn.execution.blocks import Block
-from downturn.execution.local import LocalExecutor, inside_task
+from downturn.execution.local import LocalExecutor
+from downturn.execution.threads import one_thread
+from downturn.execution.work import Work, inside_task
 from downturn.interfaces.executor import Executor
 
 Shared = TypeVar("Shared")
@@ -22,7 +25,7 @@ _active: ContextVar[Executor | None] = ContextVar("executor", default=None)
 @contextmanager
 def using_executor(executor: Executor) -> Iterator[Executor]:
     """Open an executor and send every `map_blocks` call inside the `with` block to it."""
-    with executor:
+    with executor, one_thread():
         token = _active.set(executor)
         try:
             yield executor
@@ -36,11 +39,12 @@ def map_blocks(
     """Yield `task(shared, block)` for each block, in order.
 
     `task` is a module-level function that changes nothing: it may run twice, or on another machine. Arrays in
-    `shared` are read-only. It reports through its result, as the ledger does not reach it.
+    `shared` are read-only. It reports through its result, as the ledger does not reach it. An
+    InputError that it raises arrives as it is; any other exception arrives as a DownturnError that names the task.
     """
     if inside_task():
         return (task(shared, block) for block in blocks)
-    results = (_active.get() or LocalExecutor()).map(task, shared, blocks, label)
+    results = (_active.get() or LocalExecutor()).map(Work(task, label, limits._active.get()), shared, blocks, label)
     show = _with_bar if sys.stderr.isatty() else _with_log_lines
     return show(results, len(blocks), label)
 

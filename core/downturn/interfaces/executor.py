@@ -18,7 +18,11 @@ class Executor(ABC):
     def map(
         self, task: "Callable[[Shared, Block], Result]", shared: Shared, blocks: "Sequence[Block]", label: str
     ) -> Iterator[Result]:
-        """Yield `task(shared, block)` in the order of `blocks`, holding only a few results at a time."""
+        """Yield `task(shared, block)` in the order of `blocks`, holding only a few results at a time.
+
+        `task`, `shared` and the results can be pickled. The blocks need not be consecutive. Give `task` read-only
+        arrays and one thread for linear algebra, and let a DownturnError from it through without a retry.
+        """
 
     def __enter__(self) -> Self:
         return self

@@ -1,0 +1,47 @@
+"""The software that a result depends on, so that blocks from different releases are never mixed."""
+
+import hashlib
+import platform
+import sys
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from types import ModuleType
+
+from downturn.plugins.catalogue import installed
+
+PACKAGES = ("downturn", "numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "pyarrow", "pydantic")
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions
+
+
+@cache
+def inventory() -> dict[str, str]:
+    """Versions by name. Our code and each plugin's has a digest too, since builds often share a version number."""
+    found, plugins = package_versions(), installed()
+    found["downturn"] += f" (code {code_digest('downturn')})"
+    for name, package in plugins.packages.items():
+        plugin = plugins.hooks.get_plugin(name)
+        module = plugin.__name__ if isinstance(plugin, ModuleType) else plugin.__module__
+        found[f"the plugin {name}"] = f"{package.split()[-1]} (code {code_digest(module.partition('.')[0])})"
+    return found
+
+
+@cache
+def code_digest(package: str) -> str | None:
+    """A digest of an imported package's Python files; None when it has none, like a notebook."""
+    module = sys.modules[package]
+    files = [file for folder in getattr(module, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    files = [file for file in files or [Path(getattr(module, "__file__", None) or "")] if file.is_file()]
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n") + b"\0")
+    return digest.hexdigest()[:12] if files else None
