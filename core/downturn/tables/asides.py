@@ -24,8 +24,9 @@ _MARKER = re.compile(r"histor(y|ical)( data)?|projections?|forecasts?|actuals?",
 _RULE = re.compile(r"[-=_*+ ]{3,}|```\w*")
 _METADATA = re.compile(r"factors?|transform(ation)?|tcode|units?|frequency|[^\d]+:", re.IGNORECASE)
 _TOTAL = r"(?:grand ?|sub[- ]?)?(?:totals?|totaal|totale?|sum|summe|gesamt):?"
-_TOTAL_OF = rf"{_TOTAL}(?: \S+){{1,2}}|(?:\S+ ){{1,2}}{_TOTAL}"
-_STATISTIC = r"average|mean|median|min(?:imum)?|max(?:imum)?"
+_TOTAL_OF = rf"(?:{_TOTAL}(?: \S+){{0,2}}|(?:\S+ ){{1,2}}{_TOTAL})(?: \(\d[^)]*\))?|all(?: \S+)?|overall"
+_STATISTIC = r"count|average|mean|median|min(?:imum)?|max(?:imum)?"
+_SUMMARY = re.compile(f"(?:{_TOTAL}|{_TOTAL_OF}|{_STATISTIC})", re.IGNORECASE)
 _SAMPLE = 200
 
 
@@ -57,7 +58,7 @@ def find_notes(grid: Grid, rows: Integers, filled: Integers, valued: np.ndarray)
     records = grid.rows(spread(sound if len(sound) else rows))
     if not records or max(map(count_filled, records)) < 2:
         return []
-    records = [row for row in records if not _opens_note(row)] or records
+    records = [row for row in records if not (opens_note(row) or _SUMMARY.fullmatch(row[0]))] or records
     dated = date_column(records)
     lead = next(column for column in range(len(grid.columns)) if any(row[column] for row in records))
     suspect = (filled[rows] == 1) | matches(grid.columns[lead].take(rows).text, f"^(?:{_NOTE})")
@@ -68,10 +69,13 @@ def find_notes(grid: Grid, rows: Integers, filled: Integers, valued: np.ndarray)
     profiles = [_Profile([cell for cell in cells if cell]) for cells in zip(*records, strict=True)]
     usual = int(np.median([count_filled(row) for row in records]))
 
+    gaps = rows[1:][np.diff(rows) > 1]
+    footer = gaps[gaps > (sound[-1] if len(sound) else rows[-1])].min(initial=grid.height)
+
     notes = []
     for position, row in zip(rows[suspect], grid.rows(rows[suspect]), strict=True):
         column = next(column for column, cell in enumerate(row) if cell)
-        if _is_note(row, row[column], profiles[column], usual):
+        if _is_note(row, row[column], profiles[column], usual, in_footer=position >= footer):
             notes.append(int(position))
     if dated is not None:
         for position, row in zip(rows[:10], grid.rows(rows[:10]), strict=True):
@@ -106,11 +110,11 @@ def _shape(cell: str) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
 
 
-def _opens_note(row: Row) -> bool:
+def opens_note(row: Row) -> bool:
     return bool(re.match(_NOTE, next(filter(None, row), ""), re.IGNORECASE))
 
 
-def _is_note(row: Row, first: str, profile: _Profile, usual: int) -> bool:
+def _is_note(row: Row, first: str, profile: _Profile, usual: int, *, in_footer: bool) -> bool:
     if all(_RULE.fullmatch(cell) for cell in row if cell):
         return True
     figures, filled = sum(kind(cell) in "nd" for cell in row), count_filled(row)
@@ -118,15 +122,17 @@ def _is_note(row: Row, first: str, profile: _Profile, usual: int) -> bool:
         return False
     if filled == 1 and (_MARKER.fullmatch(first) or first.endswith(":") or not profile.cells):
         return True
-    if _opens_note(row) and re.match(r"[#/*©†]|[(\[]\d|[a-z. ]+\d?:", first, re.IGNORECASE):
+    if opens_note(row) and re.match(r"[#/*©†]|[(\[]\d|[a-z. ]+\d?:", first, re.IGNORECASE):
         return True
     words = len(re.findall(r"[^\W\d]{2,}", first))
+    if in_footer and filled == 1 and (opens_note(row) or words >= profile.words + 2):
+        return True
     is_sentence = words >= profile.words + 3 and (figures == 0 or filled < usual - 1)
     if not (profile.of_values or profile.of_codes):
         # Among names, wording alone proves nothing: a borrower may be called Source Ltd.
         return figures == 0 and (is_sentence and (first.endswith(".") or words >= profile.words + 6))
     if filled > 1:
-        return is_sentence or (filled == 2 and _opens_note(row) and not re.search(r"\d", first))
+        return is_sentence or (filled == 2 and opens_note(row) and not re.search(r"\d", first))
     return words >= 2 or bool(re.fullmatch(r"[^\W\d]{4,}( \d\d?)?", first))
 
 
@@ -135,11 +141,10 @@ def find_totals(grid: Grid, rows: Integers, filled: Integers) -> Asides:
     asides = Asides()
     if len(rows) < 2:
         return asides
-    pattern = f"(?:{_TOTAL}|{_TOTAL_OF}|{_STATISTIC})"
     suspect = np.zeros(len(rows), dtype=bool)
     for column in grid.columns[:3]:
         if not column.all_stored:
-            suspect |= matches(column.take(rows).text, f"^{pattern}$")
+            suspect |= matches(column.take(rows).text, f"^{_SUMMARY.pattern}$")
     suspect[-3:] = True
     records = grid.rows(spread(rows[~suspect] if not suspect.all() else rows[:-1]))
     dated = date_column(records)
@@ -148,25 +153,28 @@ def find_totals(grid: Grid, rows: Integers, filled: Integers) -> Asides:
     kept, mismatched = [], []
 
     for at, row in zip(np.flatnonzero(suspect), grid.rows(rows[suspect]), strict=True):
-        label = next((cell for cell in row if re.fullmatch(pattern, cell, re.IGNORECASE)), None)
+        label = next((cell for cell in row if _SUMMARY.fullmatch(cell)), None)
         if label is None:
             continue
         leads = label == next(filter(None, row))
         plain = bool(re.fullmatch(_TOTAL, label, re.IGNORECASE))
         partial = any(needed and not cell for needed, cell in zip(always, row, strict=True))
         undated = dated is not None and leads and not is_date(row[dated], serials=True)
-        if undated or (plain and filled[rows[at]] == 1):
-            asides.totals.append(int(rows[at]))
-        elif not re.fullmatch(_STATISTIC, label, re.IGNORECASE):
+        position, last = int(rows[at]), at == len(rows) - 1
+        if undated or (plain and filled[position] == 1):
+            asides.totals.append(position)
+        elif re.fullmatch(_STATISTIC, label, re.IGNORECASE):
+            # Average is also the name of a grade.
+            if leads and (partial or label.casefold() != "average"):
+                kept.append(position)
+        elif plain or leads:
             sums = sums or _Sums(grid, rows)
-            last = at == len(rows) - 1
-            if (plain or leads) and (partial or last) and sums.add_up(int(at), any_figure=plain and leads):
-                asides.totals.append(int(rows[at]))
-            elif plain and leads and partial:
+            adds_up = sums.add_up(int(at), any_figure=plain and leads)
+            if (adds_up and (partial or last)) or (plain and leads and partial):
                 sums.leave_out(int(at))
-                mismatched.append(int(rows[at]))
-            elif (plain and (leads or partial or last)) or (leads and partial):
-                kept.append(int(rows[at]))
+                (asides.totals if adds_up else mismatched).append(position)
+            elif plain or partial or last or adds_up:
+                kept.append(position)
     asides.totals = sorted(asides.totals + mismatched)
     if mismatched:
         asides.warnings.append(
@@ -198,7 +206,6 @@ class _Sums:
             since = above - (running[self._start - 1] if self._start else 0.0)
             slack = 0.5 if abs(values[at]) > 1000 else 0.0
             if values[at] and np.isclose(values[at], [above - left_out, since], rtol=1e-5, atol=slack).any():
-                self.leave_out(at)
                 return True
         return False
 

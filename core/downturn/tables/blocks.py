@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from downturn.arrays import Flags, Integers
 from downturn.errors import InputError
+from downturn.tables.asides import opens_note
 from downturn.tables.cells import Grid, as_flags, matches
 from downturn.tables.dates import DATE_LIKE
 from downturn.tables.headers import Header, Row, count_expected, find_header, has_values, kinds, name_key, named_at
@@ -150,7 +151,7 @@ class Survey:
 
     def _is_new_header(self, block: Block, position: int, following: int, after_gap: bool, records: int) -> bool:
         row: Row = self.grid.row(position)
-        if self._source.header is False:
+        if self._source.header is False or opens_note(self.grid.row(following)):
             return False
         unnamed = block.header_row is None and records <= _PREAMBLE
         better = count_expected(row, self._expected) > max(1, count_expected(block.header.names, self._expected))

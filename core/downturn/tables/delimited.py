@@ -203,7 +203,7 @@ def _transpose(rows: list[list[str]]) -> list[pa.ChunkedArray]:
 def _stack(batches: list[tuple[int, list[pa.ChunkedArray]]]) -> list[pa.ChunkedArray]:
     stacked = []
     for position in range(max((len(columns) for _, columns in batches), default=0)):
-        chunks = []
+        chunks: list[pa.Array] = []
         for height, columns in batches:
             chunks += columns[position].chunks if position < len(columns) else [pa.repeat("", height)]
         stacked.append(pa.chunked_array(chunks, pa.string()))

@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from downturn.tables.cells import MISSING, SPACES
 from downturn.tables.dates import is_date
-from downturn.tables.numbers import NUMBER_LIKE
+from downturn.tables.numbers import NUMBER_LIKE, RATING_CODE
 
 Row = Sequence[str]
 
 DATE_NAMES = ("date", "observation_date", "period", "quarter", "month", "year", "time", "time_period", "sasdate")
-_CORNER = re.compile(r"|(from|grade|rating|state|date|period|year|variable|scenario|segment|bank|maturity|tenor)\b.*")
+_CORNER = re.compile(r"|(from|grade|rating|state|date|period|year|variable|scenario|segment|bank|maturity|tenor)\b\D*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.{0,12}%.{0,12}|per ?cent|pct|-+|fraction|index|bps?|(in )?(days|months|years)|text|number"
     r"|([$£€]|usd|eur|gbp|zar|r) ?(m|mn|bn|k|'?000s?|thousands?|millions?|billions?)?",
@@ -37,7 +37,7 @@ def kind(cell: str) -> str:
     """`n` for a number, `d` for a date that is no plain number, `t` for text, and a space for no value."""
     if cell in MISSING:
         return " "
-    if len(cell) > 60:
+    if len(cell) > 60 or re.fullmatch(RATING_CODE, cell):
         return "t"
     if _NUMBER.fullmatch(cell):
         return "d" if cell.count(".") == 2 and is_date(cell) else "n"
@@ -89,8 +89,11 @@ def find_header(rows: Sequence[Row], expected: Collection[str] = (), present: bo
     if described := _ons_header(rows):
         return described
 
-    used = [any(row[column] for row in rows[first : first + 50]) for column in range(len(rows[0]))]
-    candidates = [at for at in range(first) if _may_name(rows[at], rows[first], sum(used), expected)]
+    run = list(takewhile(lambda row: has_values(row) or count_filled(row) < 2, rows[first : first + 50]))
+    used = [any(cells) for cells in zip(*run, strict=True)]
+    candidates = [
+        at for at in range(first) if _may_name(rows[at], rows[first], sum(used), expected) or _lists_the_rows(rows, at)
+    ]
     header = None
     if candidates:
         scores = {at: _score(rows[at], used, expected) for at in candidates}
@@ -192,11 +195,17 @@ def _is_numbered_header(row: Row) -> bool:
     known_corner = bool(_CORNER.fullmatch(corner.casefold()))
     if len(cells) > 1 and all(kind(cell) == "d" for cell in cells):
         return kind(corner) in "t " and len(set(cells)) == len(cells)
-    values = [cell for cell in (corner, *cells) if kind(cell) in "nd"]
-    if len(values) < 2 or not all(re.fullmatch("[0-9]+", cell) for cell in values):
+    values = [cell.replace(",", ".") for cell in (corner, *cells) if kind(cell) in "nd"]
+    if len(values) < 2 or not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?" if corner else "[0-9]+", cell) for cell in values):
         return False
-    steps = {int(later) - int(earlier) for earlier, later in pairwise(values)}
+    steps = {float(later) - float(earlier) for earlier, later in pairwise(values)}
     return (steps == {1} and len(values) > 2) or (known_corner and min(steps) > 0)
+
+
+def _lists_the_rows(rows: Sequence[Row], at: int) -> bool:
+    """Whether a row repeats the labels of the rows under it, as the header of a matrix does."""
+    labels = [row[0] for row in rows[at + 1 : at + 3]]
+    return kind(rows[at][0]) in "t " and len(set(labels)) == 2 and list(rows[at][1:3]) == labels
 
 
 def _numbered_too(rows: Sequence[Row], at: int) -> bool:

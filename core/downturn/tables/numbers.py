@@ -24,6 +24,9 @@ _DIGITS = f"[.,]?[0-9](?:(?:[0-9.,]|{_GROUP})*[0-9])?[.]?{_EXPONENT}"
 NUMBER_LIKE = f"{_AFFIX}{_DIGITS}{_AFFIX}"
 """Anything that may be a number under some convention."""
 
+RATING_CODE = "R[0-9]{1,2}"
+"""R1 is far more often a grade than one rand."""
+
 _PARTS = f"^(?P<before>{_AFFIX})(?P<digits>{_DIGITS})(?P<after>{_AFFIX})$"
 _SIGNS = {"#": 1, "+#": 1, "-#": -1, "#-": -1, "(#)": -1}
 _SAMPLE = 1000
@@ -92,6 +95,8 @@ def _from_text(text: pa.Array, decimal: str | None, ask_table: Callable[[str], s
     parts = pc.extract_regex(text, _PARTS)
     if parts.null_count:
         raise CellError(parts.is_null().to_numpy(zero_copy_only=False), "is not a number")
+    if (codes := matches(text, f"^{RATING_CODE}$")).any() and (codes | missing).all():
+        raise CellError(codes, "is not a number")
     sign, percent = _read_affixes(parts.field("before"), parts.field("after"))
     digits = parts.field("digits")
     mark = _decimal_mark(digits, decimal, ask_table)

@@ -201,6 +201,8 @@ class RawTable:
         others = ", ".join(map(str, self._row_numbers[positions[1:5]]))
         others += f" and {len(positions) - 5:,} more" if len(positions) > 5 else ""
         also = f" Also row{'s' * (len(positions) > 2)} {others}." if others else ""
+        if len(positions) and sum(cells.filled[positions[0]] for cells in self._cells.values()) == 1 < len(self._cells):
+            also += " If the row is not data, leave it out with skip_rows."
         raise InputError(f"{place}: {cause}{'' if cause.endswith(('.', '?')) else '.'}{also}")
 
     def check(self, bad: Any, column: str | None, cause: str) -> None:
@@ -315,8 +317,8 @@ class RawTable:
             values = np.full(len(self), "", dtype=object)
             values[present] = np.array([str(period) for period in dates.periods()], dtype=object)[codes]
             return "date", values
-        # Leading zeros, digits beyond a float's precision, and the likes of R1 mark codes.
-        codes_only = _IDENTIFIER.search(column) or matches(labels, r"^(0[0-9]+|[0-9]{16,}|R[0-9]+)$").any()
+        # Leading zeros, or digits beyond a float's precision, mark codes.
+        codes_only = _IDENTIFIER.search(column) or matches(labels, r"^(0[0-9]+|[0-9]{16,})$").any()
         if len(text) and not codes_only and all(kind(cell) == "n" for cell in labels[:200].to_pylist()):
             try:
                 parse_numbers(cells, None, lambda _: ".")

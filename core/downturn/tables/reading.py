@@ -43,7 +43,9 @@ def read_table(source: TableSource | str | Path | pd.DataFrame, *, expect: Seque
 
     about = [grid.facts["format"], grid.facts.get("encoding"), f"{len(layout.rows):,} rows"]
     about[1:1] = [f"sheet {grid.facts['sheet'].strip()!r}"] if "sheet" in grid.facts else []
-    ledger.record_input(ledger.InputFile(source.file, path and str(path), checksum, ", ".join(filter(None, about))))
+    ledger.record_input(
+        ledger.InputFile(source.file, str(path) if path else None, checksum, ", ".join(filter(None, about)))
+    )
     for text in grid.notes + layout.notes:
         ledger.note(f"{name}: {text}.")
     for text in grid.warnings + layout.warnings:

@@ -1,5 +1,6 @@
 """Writing tables so that the same figures give the same bytes, and text stays text in a spreadsheet."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -114,14 +115,17 @@ def _fill(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
             for at, value in enumerate(values):
                 if isinstance(value, bool | np.bool_):
                     sheet.write_boolean(row, at, value)
-                elif isinstance(value, int | float | np.number) and abs(value) < _largest_exact(value):
+                elif _fits_as_number(value):
                     sheet.write_number(row, at, value)
                 elif pd.isna(value) is not True and value != "":
                     _write_text(sheet, row, at, str(value))
 
 
-def _largest_exact(value: Any) -> float:
-    return 1e15 if isinstance(value, int | np.integer) else np.inf
+def _fits_as_number(value: Any) -> bool:
+    """Excel has no infinity, and would round a whole number of more than 15 digits."""
+    if isinstance(value, int | np.integer):
+        return abs(int(value)) < 10**15
+    return isinstance(value, float | np.floating) and math.isfinite(value)
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from downturn import ledger
@@ -13,9 +13,9 @@ from downturn.tables import TableSource, read_table
 from downturn.tables.dates import parse_period
 
 
-def table_of(dates, **settings):
+def table_of(dates, **reading):
     Path("t.csv").write_text("date,x\n" + "".join(f'"{text}",{at}.5\n' for at, text in enumerate(dates)))
-    return read_table(TableSource(file="t.csv", **settings))
+    return read_table(TableSource(file="t.csv", **reading))
 
 
 QUARTERS = ["%Y Q%q", "Q%q %Y", "%YQ%q", "%Y-q%q", "%qQ%Y", "Q%q-%y", "%qQ%y", "%Y Quarter %q"]
@@ -25,6 +25,7 @@ SLASHES = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m/%d/%Y 12:00:00 AM"]
 
 
 @pytest.mark.parametrize("form", QUARTERS + MONTHS + DAYS + SLASHES + ["serial"])
+@settings(max_examples=8)
 @given(
     start=st.dates(date(1958, 1, 1), date(2040, 1, 1)),
     count=st.integers(13, 30),

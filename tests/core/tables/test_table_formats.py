@@ -50,10 +50,10 @@ def test_encodings_delimiters_and_line_ends(encoding, delimiter, newline):
 
 
 def test_another_code_page_needs_its_setting():
-    Path("t.csv").write_bytes("name,x\nЖдущий,1\n".encode("cp1251"))
+    Path("t.csv").write_bytes("name,x\nПщыжий,1\n".encode("cp1251"))
     with pytest.raises(InputError, match=r"row 2.*Set encoding"):
         read_table("t.csv")
-    assert read_table(TableSource(file="t.csv", encoding="cp1251")).text("name")[0] == "Ждущий"
+    assert read_table(TableSource(file="t.csv", encoding="cp1251")).text("name")[0] == "Пщыжий"
 
 
 @pytest.mark.parametrize(

@@ -156,6 +156,24 @@ def test_a_summary_is_not_a_date(last):
     assert "totals" in remarks.notes[0]
 
 
+@pytest.mark.parametrize("label", ["All", "Portfolio total (4 loans)"])
+def test_other_names_for_a_total(label):
+    table, _ = read([HEADER, *LOANS, f"{label},Mixed,750.5,B,0.065"])
+    assert list(table.text("loan_id")) == IDS
+
+
+def test_a_statistic_is_never_a_loan_without_a_warning():
+    _, remarks = read([HEADER, *LOANS, "Average,,187.6,,0.065"])
+    assert "row 6" in remarks.warnings[0]
+
+
+def test_notes_under_a_column_of_names():
+    banks = ["bank,equity,loans", "Absa,1.5,20", "Nedbank,2.5,30"]
+    assert len(read([*banks, "", "Figures in rand millions", "Source SARB"])[0]) == 2
+    with pytest.raises(InputError, match=r"row 4.*skip_rows"):
+        read([*banks, "Source SARB"])[0].numbers("equity")
+
+
 def test_a_grade_called_average_is_data():
     table, remarks = read(["grade,pd", "Strong,0.01", "Weak,0.05", "Average,0.03"])
     assert len(table) == 3
@@ -202,6 +220,8 @@ def test_a_header_repeated_in_another_order_is_refused():
         ([",1,2,3"], ["column 1", "1", "2", "3"]),
         (["grade,12,24,36"], ["grade", "12", "24", "36"]),
         (["grade,2026Q1,2026Q2,2026Q3"], ["grade", "2026Q1", "2026Q2", "2026Q3"]),
+        (["grade,0.5,1,2"], ["grade", "0.5", "1", "2"]),
+        (["From/To,R1,R2,R3"], ["From/To", "R1", "R2", "R3"]),
         (["One-year matrix"], ["1", "2", "3", "4"]),
         ([], ["1", "2", "3", "4"]),
     ],

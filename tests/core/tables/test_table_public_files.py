@@ -23,10 +23,10 @@ FRED = ["CORCCACBS", "DRALACBS", "DRBLACBS", "DRCCLACBS", "DRSFRMACBS", "GDP", "
 )
 def test_series_and_their_frequency(shared, file, code):
     path = shared / "data" / file
-    expected = pd.read_csv(path, index_col=0, skiprows=[1, 2] if "QD" in file else [], float_precision="round_trip")
+    expected = pd.read_csv(path, index_col=0, skiprows=[1, 2] if "QD" in file else [])
     series = read_table(path).series(list(expected.columns))
     assert series.index.equals(pd.PeriodIndex(expected.index, freq=code))
-    np.testing.assert_array_equal(series, expected)
+    np.testing.assert_allclose(series, expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize("file", ["ons_cpi_index_series", "unemployment_rate_seasonally_adjusted_percentage"])

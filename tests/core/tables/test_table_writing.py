@@ -80,7 +80,7 @@ def test_a_workbook_holds_text_as_text():
 def test_a_long_table_goes_on_over_further_sheets(monkeypatch):
     monkeypatch.setattr(writing, "EXCEL_ROWS", 4)
     write_workbook({"loans": pd.DataFrame({"x": range(7)})}, "t.xlsx")
-    sheets = pd.read_excel("t.xlsx", sheet_name=None)
+    sheets = pd.read_excel("t.xlsx", sheet_name=None, engine="openpyxl")
     assert {name: list(frame["x"]) for name, frame in sheets.items()} == {
         "loans": [0, 1, 2],
         "loans (2)": [3, 4, 5],
