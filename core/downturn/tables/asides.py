@@ -150,7 +150,8 @@ def find_totals(grid: Grid, rows: Integers, filled: Integers) -> Asides:
     dated = date_column(records)
     always = [all(cells) for cells in zip(*records, strict=True)]
     sums: _Sums | None = None
-    kept, mismatched = [], []
+    kept: list[int] = []
+    mismatched: list[int] = []
 
     for at, row in zip(np.flatnonzero(suspect), grid.rows(rows[suspect]), strict=True):
         label = next((cell for cell in row if _SUMMARY.fullmatch(cell)), None)
