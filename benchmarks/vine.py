@@ -53,7 +53,7 @@ def beside_the_peer():
     # Both fit every pair by maximum likelihood, with rotations, and choose by AIC.
     controls = pv.FitControlsVinecop(family_set=list(families.values()), selection_criterion="aic", num_threads=1)
     settings = {"families": list(families), "criterion": "aic", "independence_level": 1}
-    for size in (150, 1000, 5000):
+    for size in (150, 300, 1000, 5000):
         data = np.asfortranarray(vine.sample(size, seed=2))
         ours = seconds(lambda data=data: fit_vine(data, **settings))
         theirs = seconds(lambda data=data: pv.Vinecop.from_data(data, structure=structure, controls=controls))

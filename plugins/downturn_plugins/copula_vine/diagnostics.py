@@ -235,7 +235,7 @@ def _fit_warnings(pairs: list[_Pair]) -> Iterator[str]:
             causes.append(f"These pairs share fewer than {FEWEST_PAIRS} periods and are taken as independent: {{}}.")
         elif not np.isfinite(fit.log_likelihood):
             causes.append("Every family on offer rules out part of the history of {}. Offer more families.")
-        elif each.fit_p_value < LEVEL or (np.isfinite(fit.distance) and abs(pair.tau - fit.ranked.tau) > 0.2):
+        elif each.fit_p_value < LEVEL or (not pair.is_independent and abs(pair.tau - fit.ranked.tau) > 0.2):
             causes.append("The best copula on offer fits poorly for {}.")
         if not pair.is_independent:
             with np.errstate(all="ignore"):

@@ -20,7 +20,8 @@ _OUTLIER = -5.0
 @cache
 def tau_table(family: type[Archimedean]) -> tuple[Floats, Floats]:
     """Rising values of tau, and where each lies on the scale of the search."""
-    scale = np.linspace(*np.arcsinh(np.array(family.search) / family.unit), 513 if family.singular else 33)
+    low, high = np.arcsinh(np.array(family.search) / family.unit)
+    scale = np.linspace(low, high, 513 if family.singular else 33)
     with np.errstate(all="ignore"):
         taus = family(_theta(family, scale)[:, None]).tau()
     return (taus, scale) if taus[0] < taus[-1] else (taus[::-1], scale[::-1])

@@ -78,7 +78,8 @@ def order_series(quantiles: pd.DataFrame, rules: LinkRules) -> Ordering:
     direction = np.array([rules.signs.get(name, 0) for name in names])
     as_expected = np.outer(direction, direction) * correlations >= 0
 
-    allowed, wrong_sign = [], {}
+    allowed: list[Link] = []
+    wrong_sign: dict[frozenset[int], Link] = {}
     # Rounded, so that equal correlations go to the shorter lag and the earlier column on every machine.
     for lag, i, j in sorted(np.argwhere(strong).tolist(), key=lambda at: -round(abs(correlations[*at]), 12)):
         link = Link(names[i], names[j], lag, correlations[lag, i, j], int(counts[lag, i, j]), p_values[lag, i, j])

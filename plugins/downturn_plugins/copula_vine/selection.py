@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -39,9 +39,12 @@ class PairFit:
     observations: int
     ranked: RankedPair | None = None
     """None where there were too few observations."""
-    distance: float = np.nan
     log_likelihood: float = 0.0
     """Minus infinity where every family on offer rules out an observed point."""
+
+    @cached_property
+    def distance(self) -> float:
+        return float(self.ranked.distance(self.pair)) if self.ranked else np.nan
 
 
 def fit_pair(u: ArrayLike, v: ArrayLike, **settings: Any) -> PairCopula:
@@ -128,17 +131,14 @@ def _candidates(
 
 
 def _best(candidates: list[tuple[PairCopula, float]], ranked: RankedPair, criterion: str) -> PairFit:
+    fits = [PairFit(pair, ranked.size, ranked, log_likelihood) for pair, log_likelihood in candidates]
     # A copula under which part of the history cannot happen is taken only when nothing else is on offer.
-    possible = [candidate for candidate in candidates if np.isfinite(candidate[1])]
-    regular = [candidate for candidate in possible if not FAMILIES[candidate[0].family].singular]
+    possible = [fit for fit in fits if np.isfinite(fit.log_likelihood)]
+    regular = [fit for fit in possible if not FAMILIES[fit.pair.family].singular]
     if criterion == "aic" and regular:
-        possible = [max(regular, key=lambda found: round(found[1] - _penalty(found[0]), 9))]
-    fits = [
-        PairFit(pair, ranked.size, ranked, float(ranked.distance(pair)), log_likelihood)
-        for pair, log_likelihood in possible or candidates
-    ]
+        return max(regular, key=lambda fit: round(fit.log_likelihood - _penalty(fit.pair), 9))
     # Rounded, so that the last digit does not choose between families that coincide.
-    return min(fits, key=lambda fit: (round(fit.distance, 9), -round(fit.log_likelihood, 6)))
+    return min(possible or fits, key=lambda fit: (round(fit.distance, 9), -round(fit.log_likelihood, 6)))
 
 
 def _penalty(pair: PairCopula) -> float:
