@@ -1,0 +1,275 @@
+"""A book, its models and its history, ready to be simulated."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from downturn import ledger
+from downturn.arrays import Floats
+from downturn.credit.base_pds import BasePDs
+from downturn.credit.curves import convert_rate
+from downturn.errors import InputError, listing
+from downturn.interfaces.cycle_index import FittedCycleIndex
+from downturn.interfaces.pd_adjuster import CreditData
+from downturn.limits import check_limit
+from downturn.periods import MONTHS, frequency_of, last_period
+from downturn.portfolio.course import Course, Lender, build_course
+from downturn.portfolio.replicate import Job, replicate
+from downturn.portfolio.settings import BOOK_DEFAULT_RATE, Foresight, PortfolioSettings, SyntheticBook
+from downturn.portfolio.shocks import Shocks
+from downturn.portfolio.slots import lay_out
+from downturn.portfolio.synthetic import synthetic_book
+from downturn.provision.book import LoanBook, read_loans
+from downturn.provision.engine import STAGES, provide
+from downturn.provision.outlook import Outlook
+from downturn.provision.pd_models import PDModel, PDModels, base_of
+from downturn.provision.settings import ProvisionSettings
+from downturn.scenarios.paths import Paths
+from downturn.statistics.sample import require_series
+
+NO_RHO = "portfolio.rho: this key is required, since the PD model has no asset correlation."
+_PAPER_NOTCHES = 2
+_EXTREME_INDEX = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Past:
+    course: Course
+    table: pd.DataFrame
+    by_curve: Floats
+
+
+class Portfolio:
+    """A book that migrates, defaults, matures and is replaced along the cycle index, and is provisioned as it goes.
+
+    `history` ends at the reporting date. Without `loans`, the book is the synthetic one of the settings. Each method
+    returns a table with a row per date and measure, and the mean, deviation and percentiles over replications.
+    """
+
+    def __init__(
+        self,
+        history: pd.DataFrame,
+        cycle_index: FittedCycleIndex,
+        pd_model: PDModel | PDModels,
+        settings: PortfolioSettings | Mapping[str, Any] | None = None,
+        *,
+        loans: LoanBook | pd.DataFrame | str | Path | None = None,
+        provision: ProvisionSettings | Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> None:
+        if not isinstance(settings, PortfolioSettings):
+            settings = PortfolioSettings.parse(settings or {}, "portfolio")
+        if not isinstance(provision, ProvisionSettings):
+            provision = ProvisionSettings.parse(provision or {}, "provision")
+        check_limit("paths", settings.replications, "portfolio.replications")
+        self.settings, self._history, self._index, self._seed = settings, history, cycle_index, seed
+        self._frequency, models = frequency_of(history.index), _as_models(pd_model)
+        if models.frequency != self._frequency:
+            raise InputError(f"portfolio: the PD model is {models.frequency}, but the history is {self._frequency}.")
+        self._shocks = [_shocks_of(model, settings) for model in models.by_segment.values()]
+        self._is_synthetic = loans is None or settings.synthetic is not None
+        if loans is None or settings.synthetic:
+            step = MONTHS[self._frequency]
+            self.book = synthetic_book(settings.synthetic or SyntheticBook(), models.scales, step, seed)
+            provision = _with_a_trigger(provision)
+        else:
+            self.book = _open_loans(loans, history.index[-1], models)
+        self._slots, self._rules = lay_out(self.book, models, provision, settings)
+        # Scalars belong to named scenarios, so `forecast` applies them.
+        self._policy, plain = provision, provision.model_copy(update={"lgd_scalars": {}, "ead_scalars": {}})
+        self._lender = Lender(models, plain, self._rules.long_run.shape[1] - 1)
+        require_series(history, self._lender.variables)
+        self._z = cycle_index.history(history)
+        self.dates = self._dates()
+
+    def history(self) -> pd.DataFrame:
+        """The book from its opening date to the reporting date, provisioned without foresight."""
+        return self._past.table.copy()
+
+    def known_at(self, cut_off: str | pd.Period, segment: str | None = None) -> CreditData:
+        """What a model could be fitted on at a past date: the history so far with the book's own default rate, the
+        long-run PDs and the exposure by grade. `segment` picks one that has PDs of its own."""
+        date, models = self._position(cut_off), self._lender.models
+        mine = np.array([key == segment for key, _ in models.scales.curves])
+        exposure, pds = self._past.by_curve[: date + 1, mine], self._past.course.or_worse[:date, mine, -1]
+        with np.errstate(invalid="ignore"):
+            rate = (exposure[:-1] * pds).sum(axis=1) / exposure[:-1].sum(axis=1)
+        annual = pd.Series(convert_rate(rate, MONTHS[self._frequency], 12), self.dates[1 : date + 1])
+        history = self._history.loc[: self.dates[date]].assign(**{BOOK_DEFAULT_RATE: annual})
+        base = base_of(models.by_segment[segment])
+        return CreditData(history, base, exposure=dict(zip(base.grades, exposure[-1], strict=True)))
+
+    def backtest(
+        self, cut_off: str | pd.Period, pd_model: PDModel | PDModels, foresight: Foresight = "none"
+    ) -> pd.DataFrame:
+        """The same loans and defaults as `history` from the cut-off on, provisioned by a model fitted up to it."""
+        first, lender = self._position(cut_off), replace(self._lender, models=_as_models(pd_model))
+        if foresight not in ("none", "economy"):
+            raise InputError(f"portfolio.backtest.foresight: should be 'none' or 'economy', got {foresight!r}.")
+        if lender.models.scales != self._lender.models.scales or lender.models.frequency != self._frequency:
+            raise InputError("portfolio.backtest: its PD model must have the grades and frequency of the study's.")
+        if BOOK_DEFAULT_RATE in lender.variables:
+            raise InputError(f"portfolio.backtest: {BOOK_DEFAULT_RATE} can be a credit series, but not a variable.")
+        require_series(self._history, lender.variables)
+        outlooks = [lender.models.outlook(None, lender.periods, lender.policy)] * first
+        if self._policy.staging.pd_ratio or self._policy.staging.pd_increase:
+            # Earlier outlooks only set the origination PDs of loans granted then. The long run stands in where
+            # the model's variables do not reach back.
+            for position, date in enumerate(self.dates[:first]):
+                with suppress(InputError):
+                    outlooks[position] = lender.outlook(self._history, date)
+        outlooks += lender.outlooks(self._history, self.dates[first:], foresight == "economy", "backtest")
+        course = build_course(self._shocks, self._past_z, self._prices(self._history, self.dates), outlooks)
+        return self._replicate(course, self.dates, "Portfolio backtest", first)[0]
+
+    def forecast(self, scenarios: Paths) -> pd.DataFrame:
+        """The book along each scenario, provisioned as if the lender knew from the next date on which had come.
+
+        Your own book starts as it is today, with the weighted provision. A synthetic one continues its history.
+        """
+        today = self.dates[-1]
+        if scenarios.history.index[-1] != today:
+            raise InputError(f"portfolio: the scenarios start in {scenarios.periods[0]}, but must follow {today}.")
+        check_limit("paths", scenarios.count * self.settings.replications, "Scenarios times portfolio.replications")
+        lender, z, tables = self._lender, self._index.project(scenarios), []
+        before = len(self.dates) - 1 if self._is_synthetic else 0
+        dates = pd.period_range(today - before, scenarios.periods[-1])
+        outlook = lender.models.outlook(scenarios, lender.periods + scenarios.horizon + 1, self._policy)
+        scalars = [
+            np.pad(factors, ((0, 0), (before, 0)), constant_values=1) for factors in outlook.scalars(self._policy)
+        ]
+        opening = None if self._is_synthetic else self._booked(outlook)
+        for path, name in enumerate(scenarios.names or range(1, scenarios.count + 1)):
+            future = pd.DataFrame(scenarios.values[path], scenarios.periods, list(scenarios.variables))
+            economy = pd.concat([self._history, future])
+            earlier = self._past_outlooks if self._is_synthetic else []
+            outlooks = earlier + lender.outlooks(economy, dates[len(earlier) :], True, f"forecast under {name}")
+            whole_z = np.concatenate([self._past_z[:before], z[path]])
+            own_scalars = scalars[0][path], scalars[1][path]
+            course = build_course(self._shocks, whole_z, self._prices(economy, dates), outlooks, own_scalars)
+            table = self._replicate(course, dates, f"Portfolio under {name}", before, opening)[0]
+            tables.append(table.assign(scenario=name)[["scenario", *table.columns]])
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def _past_z(self) -> Floats:
+        return self._z[self.dates[1:]].to_numpy(dtype=float)
+
+    @cached_property
+    def _past_outlooks(self) -> list[Outlook]:
+        return self._lender.outlooks(self._history, self.dates, False, "history")
+
+    @cached_property
+    def _past(self) -> _Past:
+        if len(extreme := self.dates[1:][np.abs(self._past_z) > _EXTREME_INDEX]):
+            ledger.warn(
+                f"Portfolio simulation: the cycle index is more than {_EXTREME_INDEX} deviations from its mean in "
+                f"{listing(extreme)}, so the simulated defaults there are extrapolated. Consider taming the index."
+            )
+        course = build_course(self._shocks, self._past_z, self._prices(self._history, self.dates), self._past_outlooks)
+        return _Past(course, *self._replicate(course, self.dates, "Portfolio history"))
+
+    def _replicate(
+        self, course: Course, dates: pd.PeriodIndex, label: str, first: int = 0, opening: Floats | None = None
+    ) -> tuple[pd.DataFrame, Floats]:
+        job = Job(self._slots, self._rules, course, self._seed, first, opening)
+        return replicate(job, dates, self.settings.replications, label)
+
+    def _prices(self, economy: pd.DataFrame, dates: pd.PeriodIndex) -> Floats:
+        name = self._policy.collateral.house_prices
+        return np.ones(len(dates)) if name is None else economy.loc[dates, name].to_numpy(dtype=float)
+
+    def _booked(self, outlook: Outlook) -> Floats:
+        with ledger.recording():  # its remarks are those of the provision itself
+            loans = provide(self.book, outlook, self._policy).by_loan.assign(loans=1)
+        by_stage = loans.groupby("stage")[["loans", "exposure", "ecl"]].sum().reindex(STAGES, fill_value=0)
+        return np.append(by_stage.to_numpy(dtype=float).T, loans["ecl_12m"].sum())
+
+    def _dates(self) -> pd.PeriodIndex:
+        inputs = self._history[list(self._lender.variables)].assign(**{"the cycle index": self._z})
+        known, today = inputs.notna().all(axis=1), self._history.index[-1]
+        first = self._history.index[0] if known.all() else known.index[~known][-1] + 1
+        wanted = last_period(self.settings.start, self._frequency) if self.settings.start else None
+        if wanted is not None and wanted >= today:
+            raise InputError(f"portfolio.start: {wanted} must be before the reporting date, {today}.")
+        if first >= today or (wanted is not None and wanted < first):
+            lacking = inputs.reindex([first - 1]).iloc[0].isna()
+            remedy = "Set an earlier reporting_date" if first >= today else f"Set portfolio.start to {first} or later"
+            raise InputError(
+                f"portfolio: there is no value in {first - 1} for {listing(lacking.index[lacking])}. "
+                f"{remedy}, or fill the gap."
+            )
+        if wanted is None:
+            # A model with lags needs some history before the first provision.
+            wanted = next((date for date in pd.period_range(first, today - 1) if self._can_provide(date)), first)
+        dates = pd.period_range(wanted, today)
+        check_limit("horizon_months", (len(dates) - 1) * MONTHS[self._frequency], "portfolio: the history in months")
+        return dates
+
+    def _can_provide(self, date: pd.Period) -> bool:
+        try:
+            self._lender.outlook(self._history, date)
+        except InputError:
+            return False
+        return True
+
+    def _position(self, cut_off: str | pd.Period) -> int:
+        try:
+            date = last_period(str(cut_off), self._frequency)
+        except ValueError:
+            raise InputError(f"portfolio.backtest.cut_off: {cut_off!r} is no period, such as 2017Q4.") from None
+        check_cut_off(date, self.dates[0], self.dates[-1], self.settings)
+        return int((date - self.dates[0]).n)
+
+
+def check_cut_off(cut_off: pd.Period, start: pd.Period, today: pd.Period, settings: PortfolioSettings) -> None:
+    step = MONTHS[frequency_of(pd.PeriodIndex([today]))]
+    latest = today - (12 // step - (-settings.workout_months // step))
+    if not start <= cut_off <= latest:
+        raise InputError(
+            f"portfolio.backtest.cut_off: {cut_off} must lie between the book's opening date, {start}, and {latest}, "
+            "which leaves a year of defaults and their workout before the reporting date."
+        )
+
+
+def require_matrix(base: BasePDs) -> Floats:
+    if base.matrix is None:
+        raise InputError("portfolio: loans migrate by a transition matrix, so base_pds must be one, not curves.")
+    return base.matrix
+
+
+def _as_models(pd_model: PDModel | PDModels) -> PDModels:
+    return pd_model if isinstance(pd_model, PDModels) else PDModels({None: pd_model})
+
+
+def _shocks_of(model: PDModel, settings: PortfolioSettings) -> Shocks:
+    matrix = require_matrix(base_of(model))
+    rho = getattr(model, "rho", None) if settings.rho is None else settings.rho
+    if rho is None:
+        raise InputError(NO_RHO)
+    return Shocks.matching(matrix, rho, rho if settings.gamma is None else settings.gamma, settings.shock_correlation)
+
+
+def _open_loans(loans: LoanBook | pd.DataFrame | str | Path, today: pd.Period, models: PDModels) -> LoanBook:
+    book = loans if isinstance(loans, LoanBook) else read_loans(loans, reporting_date=today, scales=models.scales)
+    if (closed := book.exposure == 0).all():
+        raise InputError(f"{book.name}: no loan has any exposure, so there is no portfolio to simulate.")
+    if closed.any():
+        ledger.note(f"{book.name}: {closed.sum():,} loan(s) with no exposure are left out of the portfolio simulation.")
+    if not book.numbers("age_months").any():
+        ledger.note(f"{book.name}: no loan has an age, so simulated new loans take today's remaining lives as terms.")
+    return book.select(~closed)
+
+
+def _with_a_trigger(policy: ProvisionSettings) -> ProvisionSettings:
+    staging = policy.staging
+    if staging.notches or staging.pd_ratio or staging.pd_increase:
+        return policy
+    ledger.note(f"No staging trigger is set, so a synthetic loan enters stage 2 after {_PAPER_NOTCHES} notches down.")
+    return policy.model_copy(update={"staging": staging.model_copy(update={"notches": _PAPER_NOTCHES})})

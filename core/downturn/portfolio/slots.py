@@ -1,0 +1,112 @@
+"""The book as places, each of which always holds one loan, and the rules that those loans follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from downturn.arrays import Flags, Floats, Integers
+from downturn.errors import InputError
+from downturn.limits import check_limit
+from downturn.periods import MONTHS
+from downturn.portfolio.settings import PortfolioSettings
+from downturn.provision.book import LoanBook
+from downturn.provision.pd_models import PDModels
+from downturn.provision.settings import ProvisionSettings
+from downturn.provision.staging import in_default
+from downturn.provision.terms import LoanTerms, loan_terms
+
+
+class Slots(NamedTuple):
+    """The opening loan of each place. Those that follow it keep its amount, rates, LGD and loan-to-value ratio."""
+
+    terms: LoanTerms
+    """As if every loan were performing."""
+    defaulted: Flags
+    origin: Integers
+    """The curve of the origination grade; negative where unknown."""
+    age: Floats
+    """In periods."""
+    origination_pd: Floats
+    flagged: Flags
+    """In stage 2 for arrears or the watchlist."""
+    pool_start: Integers
+    pool_size: Integers
+    """Where the slot's segment lies in `Rules.new_curve` and `Rules.new_months`."""
+
+    def take(self, rows: slice) -> "Slots":
+        return Slots(self.terms.take(rows), *(np.array(column[rows]) for column in self[1:]))  # type: ignore[index]
+
+
+class Rules(NamedTuple):
+    step: int
+    """Months per period."""
+    workout: int
+    cure: int
+    notches: float
+    pd_ratio: float
+    pd_increase: float
+    """Each of the three triggers is NaN when it is off."""
+    both_pd_tests: bool
+    lifetime_for_all: bool
+    lgd_floor: float
+    exempt: Flags
+    """By curve."""
+    long_run: Floats
+    """Curves x periods from 0: cumulative long-run PDs, from which opening loans' origination PDs are read."""
+    new_curve: Integers
+    new_months: Floats
+    """The grades and terms at which the book's loans were granted, by segment. New loans draw from them."""
+
+
+def lay_out(
+    book: LoanBook, models: PDModels, policy: ProvisionSettings, settings: PortfolioSettings
+) -> tuple[Slots, Rules]:
+    step, staging = MONTHS[models.frequency], policy.staging
+    layout = models.outlook(None, 1, policy)
+    curve, origin = layout.curves_of(book), layout.curves_of(book, "origination_grade")
+    defaulted = in_default(book, curve, staging)
+    granted_at, segment = np.where(origin >= 0, origin, curve), book.loans["segment"].array.codes
+    term = book.numbers("age_months") + book.numbers("remaining_months")
+    pool = np.flatnonzero((origin >= 0) | ~defaulted)
+    pool = pool[np.argsort(segment[pool], kind="stable")]
+    sizes = np.bincount(segment[pool], minlength=len(book.segments))
+    if (stranded := sizes[segment] == 0).any():
+        raise InputError(
+            f"{book.name}: every loan of the segment {book.segments[segment[stranded][0]]!r} is in default and has no "
+            "origination_grade, so the portfolio simulation has no grade for new loans. Give origination grades."
+        )
+    watched = book.loans["watchlist"].to_numpy() & staging.watchlist
+    slots = Slots(
+        terms=loan_terms(book, layout, np.ones(len(book), dtype=int), policy),
+        defaulted=defaulted,
+        origin=origin,
+        age=book.numbers("age_months") / step,
+        origination_pd=book.numbers("origination_pd"),
+        flagged=watched | (book.numbers("days_past_due") > staging.stage_2_days),
+        pool_start=(np.cumsum(sizes) - sizes)[segment],
+        pool_size=sizes[segment],
+    )
+    check_limit("horizon_months", term.max(), f"The longest age plus remaining life in {book.name}, in months,")
+    periods = int(np.ceil(term.max() / step))
+    rules = Rules(
+        step=step,
+        workout=-(-settings.workout_months // step),
+        cure=-(-settings.cure_months // step),
+        notches=float(staging.notches or np.nan),
+        pd_ratio=float(staging.pd_ratio or np.nan),
+        pd_increase=float(staging.pd_increase or np.nan),
+        both_pd_tests=staging.pd_tests == "both" and None not in (staging.pd_ratio, staging.pd_increase),
+        lifetime_for_all=policy.lifetime_for_all,
+        lgd_floor=float(policy.collateral.floor),
+        exempt=pd.Index([grade for _, grade in models.scales.curves]).isin(staging.low_risk_grades),
+        long_run=cumulated(np.concatenate([base.marginal_pd(periods) for base in models.bases])),
+        new_curve=granted_at[pool],
+        new_months=term[pool],
+    )
+    return slots, rules
+
+
+def cumulated(marginal_pd: Floats) -> Floats:
+    """Cumulative PDs after 0, 1, 2 and more periods."""
+    return np.concatenate([np.zeros((*marginal_pd.shape[:-1], 1)), np.cumsum(marginal_pd, axis=-1)], axis=-1)
