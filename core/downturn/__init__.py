@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from downturn.scenarios.paths import Paths
     from downturn.study.result import Result
     from downturn.study.runner import check, ecl, run
+    from downturn.study.stored_runs import explain, movement
     from downturn.tables import read_table
 
 __version__ = "0.1.0"
@@ -29,8 +30,10 @@ _MODULES = {
     "Result": "study.result",
     "check": "study.runner",
     "ecl": "study.runner",
+    "explain": "study.stored_runs",
     "init": "demo",
     "load_model": "interfaces.model",
+    "movement": "study.stored_runs",
     "read_table": "tables",
     "run": "study.runner",
 }
@@ -44,8 +47,10 @@ __all__ = [
     "Result",
     "check",
     "ecl",
+    "explain",
     "init",
     "load_model",
+    "movement",
     "read_table",
     "run",
 ]

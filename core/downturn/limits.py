@@ -31,6 +31,10 @@ class Limits(Settings):
 _active: ContextVar[Limits | None] = ContextVar("limits", default=None)
 
 
+def limits_in_force() -> Limits | None:
+    return _active.get()
+
+
 @contextmanager
 def using_limits(limits: Limits) -> Iterator[None]:
     token = _active.set(limits)
@@ -46,7 +50,7 @@ def check_limit(
     what: str,
 ) -> None:
     """Refuse `what` when its size is above the limit in force."""
-    allowed = getattr(_active.get() or Limits(), limit)
+    allowed = getattr(limits_in_force() or Limits(), limit)
     if size > allowed:
         raise InputError(
             f"{what} is {round(size, 2):,.12g}, above the limit of {allowed:,.12g}. "

@@ -12,13 +12,24 @@ from downturn.cli import close, inspect, plugins, start, study
 from downturn.errors import DownturnError, DownturnWarning
 from downturn.plugins.catalogue import installed
 
+_COMMANDS = (
+    start.demo,
+    start.init,
+    inspect.inspect,
+    study.check,
+    study.run,
+    study.ecl,
+    close.explain,
+    close.movement,
+    plugins.plugins,
+)
+
 
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_downturn)
-    for command in (start.demo, start.init, study.check, study.run, study.ecl, inspect.inspect, *close.COMMANDS):
+    for command in _COMMANDS:
         app.command()(command)
-    app.command()(plugins.plugins)
     installed("downturn.commands").hooks.hook.downturn_commands(app=app)
     return app
 

@@ -1,1 +1,1 @@
-"""Under construction."""
+"""The quarter-end close: overlays, disclosures, and explaining a provision and its movement."""

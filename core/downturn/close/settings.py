@@ -1,7 +1,85 @@
-"""Under construction."""
+"""The `close` section of a study."""
 
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, StringConstraints, field_validator, model_validator
+
+from downturn.periods import PeriodText
 from downturn.settings import Settings
+from downturn.tables.source import TableSource
+
+Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class Scope(Settings):
+    """The loans that meet every key given. Each key takes one value or a list."""
+
+    segment: tuple[str, ...] = ()
+    """Segments."""
+    grade: tuple[str, ...] = ()
+    """Current grades."""
+    stage: tuple[Literal[1, 2, 3], ...] = ()
+    """Stages."""
+    loan_id: tuple[str, ...] = ()
+    """Single loans."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_or_many(cls, data: Any) -> Any:
+        return data if isinstance(data, list | tuple) else [data]
+
+
+class Overlay(Settings):
+    """A management adjustment. Overlays do not compound: each starts from the modelled ECL."""
+
+    reason: Words
+    """Why the models are not enough."""
+    owner: Words
+    """Who answers for it."""
+    expiry: PeriodText
+    """The last reporting date at which it may be used."""
+    amount: float | None = None
+    """A sum to add, or to release if negative."""
+    factor: NonNegativeFloat | None = None
+    """A multiple of the modelled ECL: 1.1 adds a tenth."""
+    scope: Scope = Scope.model_construct()
+    """The whole book when left out."""
+    allocate_by: Literal["ecl", "balance"] = "ecl"
+    """How an amount is shared among the loans."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> "Overlay":
+        if (self.amount is None) == (self.factor is None):
+            raise ValueError("give exactly one of amount and factor")
+        return self
+
+
+class WriteOffFile(TableSource):
+    """The gross amounts written off since the previous reporting date: `loan_id` and `amount`."""
+
+    id_column: str = "loan_id"
+    """The file's own header for the loan."""
+    amount_column: str = "amount"
+    """The file's own header for the amount."""
+
+
+class Sensitivities(Settings):
+    """The size of the shocks in the sensitivity table."""
+
+    deviations: PositiveFloat = 1
+    """Each macro variable moves up and down by this many standard deviations of the fit window."""
+    house_prices: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """Collateral values move up and down by this share."""
+    weight: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """This much weight moves from the likeliest scenario to each other one."""
 
 
 class CloseSettings(Settings):
-    """Under construction."""
+    """The quarter-end close. `close: {}` alone adds the disclosure tables."""
+
+    overlays: tuple[Overlay, ...] = ()
+    """Management adjustments, always shown apart from the modelled figure."""
+    write_offs: WriteOffFile | None = None
+    """For `downturn movement`, which otherwise cannot tell a write-off from a repayment."""
+    sensitivities: Sensitivities | None = Sensitivities.model_construct()
+    """`null` skips them; each reprices the whole book."""

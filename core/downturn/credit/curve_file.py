@@ -11,6 +11,8 @@ from downturn.tables.source import Unit
 
 def read_curves(table: RawTable, curve: Integers, names: list[str], unit: Unit | None, setting: str) -> Floats:
     """Curves x periods of marginal PD. `curve` gives each row's position in `names`; each curve must be whole."""
+    if not len(table):
+        raise InputError(f"{table.name}: holds no PDs.")
     period_column, pd_column = table.require("period"), table.require("marginal_pd", "cumulative_pd")
     period = table.numbers(period_column)
     table.check((period < 1) | (period % 1 != 0), period_column, "periods are whole numbers that count from 1")

@@ -8,6 +8,7 @@ from downturn.credit.matrices import spread_not_rated, with_absorbing_default
 from downturn.credit.settings import MatrixFile
 from downturn.errors import InputError, listing
 from downturn.tables import RawTable, read_table
+from downturn.tables.numbers import hundredths
 
 # Published rows are rounded cell by cell, so their sums stray a little above 100%.
 _ROUNDING = 0.005
@@ -69,7 +70,7 @@ def _in_row_order(table: RawTable, labels: list[str], states: list[str]) -> list
 def _as_fractions(table: RawTable, states: list[str], withdrawn: list[str], file: MatrixFile) -> Floats:
     values = np.column_stack([table.numbers(column) for column in states + withdrawn])
     in_percent = file.unit == "percent" if file.unit else np.median(values.sum(axis=1)) > 10
-    values = values / 100 if in_percent else values
+    values = hundredths(values) if in_percent else values
     for position, column in enumerate(states + withdrawn):
         table.check(values[:, position] < 0, column, "a probability cannot be negative")
     sums, rated = values.sum(axis=1), values[:, : len(states)].sum(axis=1)
@@ -86,4 +87,6 @@ def _note_spread(name: str, sums: Floats) -> None:
             "rated, and is spread over the row in proportion."
         )
     elif (gap := np.abs(sums - 1).max()) > 1e-9:
-        ledger.note(f"{name}: rows miss 100% by up to {gap:.3%}, taken as rounding, and are scaled to sum to it.")
+        ledger.note(
+            f"{name}: rows miss 100% by up to {100 * gap:.2g} points, taken as rounding, and are scaled to sum to it."
+        )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from downturn.errors import listing
 from downturn.interfaces.pd_adjuster import FittedPDAdjuster
 from downturn.scenarios.paths import Paths
 
@@ -20,9 +19,10 @@ def scenario_cautions(adjuster: FittedPDAdjuster, paths: Paths) -> list[str]:
         excess = np.maximum(low - values, values - high)
         far = excess.max(axis=1) > _FAR_OUTSIDE * (high - low)
         if far.any():
-            which = listing(np.array(paths.names)[far]) if paths.names else f"{far.mean():.1%} of the paths"
+            worst = np.array(paths.names)[excess.max(axis=1).argmax()] if paths.names else "the simulation"
+            also = f" It is also far outside in {far.sum() - 1:,} other path(s)." if far.sum() > 1 else ""
             cautions.append(
-                f"{variable} reaches {values.flat[excess.argmax()]:.4g} in {which}, far outside the {low:.4g} to "
-                f"{high:.4g} that the model was fitted on. PDs there are extrapolated."
+                f"{variable} reaches {values.flat[excess.argmax()]:.4g} in {worst}, far outside the {low:.4g} to "
+                f"{high:.4g} that the model was fitted on.{also} PDs there are extrapolated."
             )
     return cautions

@@ -7,14 +7,13 @@ import pandas as pd
 
 from downturn import ledger
 from downturn.arrays import Flags, Floats, Integers
-from downturn.errors import InputError
 from downturn.execution import Block, map_blocks, split
 from downturn.periods import MONTHS
 from downturn.provision.book import LoanBook
 from downturn.provision.outlook import Outlook
 from downturn.provision.settings import ProvisionSettings
 from downturn.provision.staging import Stages, assign_stages, cumulative_pd, pd_has_risen
-from downturn.provision.terms import LoanTerms, PathTerms, loan_terms, loans_per_block, path_terms
+from downturn.provision.terms import LoanTerms, PathTerms, covered_terms, loans_per_block, path_terms
 
 STAGES = (1, 2, 3)
 
@@ -100,17 +99,6 @@ def provide(
     )
     totals = totals.reshape(len(book.segments), len(STAGES), -1)
     return Provision(by_loan, totals, tuple(book.segments), outlook.weights, outlook.names)
-
-
-def covered_terms(book: LoanBook, outlook: Outlook, stage: Integers, policy: ProvisionSettings) -> LoanTerms:
-    """The loans' terms, checked to end within the outlook: the compiled loops do not test their bounds."""
-    loans = loan_terms(book, outlook, stage, policy)
-    covered = outlook.periods * MONTHS[outlook.frequency]
-    if not ((loans.months > 0) & (loans.months <= covered) & (loans.curve >= 0)).all():
-        raise InputError(
-            f"{book.name}: every loan needs a PD curve, and a life within the {covered} months they cover."
-        )
-    return loans
 
 
 def _provide_block(job: _Job, block: Block) -> tuple[Floats, Floats]:

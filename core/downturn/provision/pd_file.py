@@ -20,6 +20,8 @@ from downturn.tables import read_table
 
 def read_outlook(file: PDCurveFile, frequency: Frequency) -> Outlook:
     table = read_table(file, expect=["scenario", "weight", "segment", "grade", "period", "marginal_pd"])
+    if not len(table):
+        raise InputError(f"{table.name}: holds no PDs.")
     scenario, names = table.categories(table.require("scenario"))
     weight = table.require("weight")
     stated = [scenario_weight(table.select(scenario == code), weight) for code in range(len(names))]
@@ -59,5 +61,11 @@ def covering(outlook: Outlook, book: LoanBook, file: PDCurveFile, needs_curve: n
             "Check the frequency, give longer curves, or set pd_curves.extend to hold the last hazard."
         )
     ledger.warn(f"{book.name}: {count}. The last period's hazard is held for the rest of their life.")
-    held = np.minimum(np.arange(book.periods(MONTHS[outlook.frequency])), outlook.periods - 1)
+    return with_last_hazard_held(outlook, book.periods(MONTHS[outlook.frequency]))
+
+
+def with_last_hazard_held(outlook: Outlook, periods: int) -> Outlook:
+    if periods <= outlook.periods:
+        return outlook
+    held = np.minimum(np.arange(periods), outlook.periods - 1)
     return replace(outlook, marginal_pd=marginal_from_hazard(hazard_from_marginal(outlook.marginal_pd)[..., held]))

@@ -36,6 +36,12 @@ class PDModels:
         return tuple(base_of(model) for model in self.by_segment.values())
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        """The scenario variables that any of the adjusters reads."""
+        adjusters = [model for model in self.by_segment.values() if not isinstance(model, BasePDs)]
+        return tuple(dict.fromkeys(name for adjuster in adjusters for name in adjuster.variables))
+
+    @property
     def frequency(self) -> Frequency:
         return self.bases[0].frequency
 

@@ -8,10 +8,10 @@ from downturn.arrays import Floats, Integers
 from downturn.execution import split
 from downturn.periods import MONTHS
 from downturn.provision.book import LoanBook
-from downturn.provision.engine import covered_terms, losses_by_cell
+from downturn.provision.engine import losses_by_cell
 from downturn.provision.outlook import Outlook
 from downturn.provision.settings import ProvisionSettings
-from downturn.provision.terms import LoanTerms, loans_per_block, path_terms
+from downturn.provision.terms import LoanTerms, covered_terms, loans_per_block, path_terms
 
 
 @dataclass(frozen=True, eq=False)

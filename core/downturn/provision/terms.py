@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from downturn.arrays import Flags, Floats, Integers
+from downturn.errors import InputError
 from downturn.periods import MONTHS
-from downturn.provision.book import REPAYMENTS, LoanBook
+from downturn.provision.book import LoanBook
 from downturn.provision.outlook import Outlook
 from downturn.provision.settings import ProvisionSettings
 
@@ -32,8 +33,7 @@ class LoanTerms(NamedTuple):
 def loan_terms(book: LoanBook, outlook: Outlook, stage: Integers, policy: ProvisionSettings) -> LoanTerms:
     """A stage 3 loan becomes one that defaults for certain in one undiscounted period, on an extra last curve."""
     defaulted = stage == 3
-    kind = book.loans["repayment"].array.codes
-    amortises = [kind == REPAYMENTS.index("annuity"), kind == REPAYMENTS.index("linear")]
+    amortises = [(book.loans["repayment"] == kind).to_numpy() for kind in ("annuity", "linear")]
     return LoanTerms(
         exposure=book.exposure,
         months=np.where(defaulted, MONTHS[outlook.frequency], book.numbers("remaining_months")),
@@ -44,6 +44,17 @@ def loan_terms(book: LoanBook, outlook: Outlook, stage: Integers, policy: Provis
         recovery=book.numbers("collateral") * (1 - policy.collateral.haircut) * (1 - policy.collateral.costs),
         curve=np.where(defaulted, outlook.marginal_pd.shape[1], outlook.curves_of(book)),
     )
+
+
+def covered_terms(book: LoanBook, outlook: Outlook, stage: Integers, policy: ProvisionSettings) -> LoanTerms:
+    """The loans' terms, checked to end within the outlook: the compiled loops do not test their bounds."""
+    loans = loan_terms(book, outlook, stage, policy)
+    covered = outlook.periods * MONTHS[outlook.frequency]
+    if not ((loans.months > 0) & (loans.months <= covered) & (loans.curve >= 0)).all():
+        raise InputError(
+            f"{book.name}: every loan needs a PD curve, and a life within the {covered} months they cover."
+        )
+    return loans
 
 
 class PathTerms(NamedTuple):

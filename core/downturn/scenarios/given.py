@@ -96,7 +96,15 @@ def join_scenarios(
             problems.add(f"{scenario.place}: has no weight. Give `weight` in the study, or a `weight` column.")
     problems.raise_any()
     weights = [1.0 if scenario.weight is None else scenario.weight for scenario in scenarios]
-    return derive_paths(Paths.from_frames(history, frames, weights), macro.variables)
+    given = Paths.from_frames(history, frames, weights)
+    paths = derive_paths(given, macro.variables)
+    for name in given.variables:
+        if not np.allclose(given.get(name), paths.get(name), rtol=1e-6, atol=1e-9):
+            ledger.warn(
+                f"The scenarios carry {name} and also what it is derived from, and the two disagree by up to "
+                f"{np.abs(given.get(name) - paths.get(name)).max():.3g}. The derived values are used."
+            )
+    return paths
 
 
 def scenario_frame(paths: Paths, macro: Macro) -> pd.DataFrame:
@@ -149,7 +157,8 @@ def _weight(rows: RawTable, file: ScenarioFile) -> float | None:
 
 def scenario_weight(rows: RawTable, column: str) -> float:
     """The one weight that a scenario's rows carry. It may stand in the first row alone."""
-    weights = rows.fractions(column, setting="a % sign on the weights", required=False)
+    weights = rows.fractions(column, unit="fraction", setting="weight", required=False)
+    rows.check(weights > 1, column, "a weight is a fraction, or a percentage with its % sign")
     stated = np.isfinite(weights)
     if not stated.any():
         rows.refuse(0, column, "the scenario has no weight")

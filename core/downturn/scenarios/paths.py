@@ -113,7 +113,7 @@ class Paths:
 def checked_weights(weights: Sequence[float], names: Sequence[str]) -> Floats:
     """Scenario weights, refused unless none is negative and they sum to 1."""
     values = np.asarray(weights, dtype=float)
-    stated = listing(f"{name} {weight:g}" for name, weight in zip(names, values, strict=True))
+    stated = listing(f"{name!r} {weight:g}" for name, weight in zip(names, values, strict=True))
     if not (values >= 0).all():
         raise InputError(f"Scenario weights cannot be negative or blank: {stated}.")
     # Thirds written to six decimals pass; anything coarser would visibly move the provision.

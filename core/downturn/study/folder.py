@@ -1,6 +1,7 @@
 """Output folders, which appear whole or not at all."""
 
 import hashlib
+import json
 import os
 import re
 import shutil
@@ -67,6 +68,15 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, table_format:
     for name, frame in tables.items():
         write_table(frame, folder / f"{name}.{table_format}")
     return {name: f"{name}.{table_format}" for name in tables}
+
+
+def write_json(content: object, path: Path) -> None:
+    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def safe_name(text: str) -> str:

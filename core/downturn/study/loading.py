@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from downturn.errors import InputError
+from downturn.interfaces.store import StoredModel
 from downturn.study.settings import Study
 from downturn.study.yaml_file import parse_yaml
 
@@ -24,6 +25,8 @@ class LoadedStudy:
     file: Path | None = None
     bundled: Path | None = None
     """A folder of inputs that exists only for this run. It is copied into the run folder, as `inputs`."""
+    pinned: Mapping[str, StoredModel] = field(default_factory=dict)
+    """Models to use for these `models:/` names, in place of asking the store."""
 
 
 def load_study(

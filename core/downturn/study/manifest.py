@@ -15,7 +15,7 @@ import pandas as pd
 from downturn.errors import InputError
 from downturn.plugins.catalogue import find_offer
 from downturn.study.context import Run
-from downturn.study.folder import safe_name
+from downturn.study.folder import file_hash, safe_name
 from downturn.study.loading import LoadedStudy
 from downturn.study.models import RunModel
 
@@ -28,7 +28,9 @@ def model_file(model: RunModel) -> str:
     return f"models/{safe_name(model.role)}.json"
 
 
-def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str]) -> dict[str, Any]:
+def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str], folder: Path) -> dict[str, Any]:
+    """`folder` already holds every other file of the run."""
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -51,6 +53,7 @@ def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str]) -
                 "plugin": model.fitted.plugin,
                 "package": find_offer(model.fitted.interface, model.fitted.plugin).package,
                 "checksum": model.fitted.checksum,
+                "requested": model.requested,
                 "source": model.source,
                 "approved": model.approved,
             }
@@ -60,6 +63,7 @@ def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str]) -
             name: {"file": file, "rows": len(run.tables[name]), "sha256": content_hash(run.tables[name])}
             for name, file in table_files.items()
         },
+        "files": {path.relative_to(folder).as_posix(): file_hash(path) for path in files},
         "loan_level_files": sorted({table_files.get(name, name) for name in run.loan_level}),
         "labels": run.labels,
         "notes": run.ledger.notes,
@@ -86,6 +90,14 @@ def content_hash(frame: pd.DataFrame) -> str:
         else:
             digest.update("\0".join(column.astype("str").fillna("").tolist()).encode())
     return digest.hexdigest()
+
+
+def unaltered_file(folder: Path, manifest: dict[str, Any], name: str) -> Path:
+    """A file of a run folder, refused if it is not as the run wrote it."""
+    path = folder / name
+    if not path.is_file() or file_hash(path) != manifest["files"].get(name):
+        raise InputError(f"{path}: is missing, or was changed after the run wrote it.")
+    return path
 
 
 def read_manifest(folder: str | Path) -> dict[str, Any]:

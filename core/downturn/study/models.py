@@ -1,7 +1,6 @@
 """The models of a run: fitted here, or loaded from a file or the model store."""
 
-import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from downturn.interfaces.model import Fitted, load_model
 from downturn.interfaces.store import StoredModel
 from downturn.plugins.catalogue import find_store
 from downturn.statistics.sample import require_series
+from downturn.study.folder import file_hash
 from downturn.study.inputs import Inputs
 from downturn.tables.locate import locate
 
@@ -24,6 +24,8 @@ class RunModel:
     """Its dotted place in the study. It names the model's file and its entry in the registry."""
     title: str
     fitted: Fitted
+    requested: str
+    """The value of `model` in the study."""
     source: str
     """`fitted`, a file, or the exact version in the model store."""
     approved: bool = False
@@ -34,6 +36,10 @@ class RunModels:
         self._inputs = inputs
         self._stored: dict[str, StoredModel] = {}
         self.by_role: dict[str, RunModel] = {}
+
+    def pin(self, models: Mapping[str, StoredModel]) -> None:
+        """Use these for their `models:/` names, in place of asking the store."""
+        self._stored |= models
 
     def check(self, role: str, choice: ModelChoice, needs_scenarios: bool = False) -> None:
         """Find what would stop the model, without fitting it."""
@@ -77,14 +83,14 @@ class RunModels:
         self._admit(role, choice)
         if choice.is_stored:
             fitted, stored = self.stored(role, choice), self._stored[choice.model]
-            self.by_role[role] = RunModel(role, title, fitted, stored.uri, stored.approved)
+            self.by_role[role] = RunModel(role, title, fitted, choice.model, stored.uri, stored.approved)
         else:
             model = choice.settings(self._inputs.study.window)
             try:
                 fitted = fit(model).model_copy(update={"fitted_with": model.model_dump(mode="json")})
             except InputError as error:
                 raise error.within(f"{role} ({choice.model})") from None
-            self.by_role[role] = RunModel(role, title, fitted, "fitted")
+            self.by_role[role] = RunModel(role, title, fitted, choice.model, "fitted")
         with self._inputs.remarks():
             for warning in fitted.diagnostics.warnings:
                 ledger.warn(f"{title}: {warning}")
@@ -107,7 +113,7 @@ class RunModels:
         if name.startswith(STORE_PREFIX):
             return find_store().load(name)
         path = locate(name)
-        fitted, digest = load_model(path), hashlib.sha256(path.read_bytes()).hexdigest()
+        fitted, digest = load_model(path), file_hash(path)
         with self._inputs.remarks():
             ledger.record_input(ledger.InputFile(name, str(path), digest, f"a fitted {fitted.plugin} model"))
         return StoredModel(fitted, name, approved=False)

@@ -1,6 +1,5 @@
 """A finished run, and its folder."""
 
-import json
 import math
 import shutil
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ import pandas as pd
 from downturn.interfaces.model import Fitted
 from downturn.report.page import Report, render_page
 from downturn.study.context import Run
-from downturn.study.folder import whole_folder, write_tables
+from downturn.study.folder import whole_folder, write_json, write_tables
 from downturn.study.loading import LoadedStudy
 from downturn.study.manifest import build_manifest, model_file
 from downturn.study.report import run_report
@@ -64,11 +63,9 @@ def write_run_folder(run: Run, loaded: LoadedStudy, result: Result, out: Path, o
         for name, write in run.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write(folder / name)
-        for name, content in {"summary": result.summary, "manifest": build_manifest(run, loaded, table_files)}.items():
-            (folder / f"{name}.json").write_text(
-                json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8"
-            )
         (folder / "report.html").write_text(render_page(result._report), encoding="utf-8")
+        write_json(result.summary, folder / "summary.json")
+        write_json(build_manifest(run, loaded, table_files, folder), folder / "manifest.json")
 
 
 def _plain(value: Any) -> Any:

@@ -95,6 +95,7 @@ def run_loaded(
 def checked_run(loaded: LoadedStudy) -> Iterator[Run]:
     """A run whose inputs are read and checked, with its files, limits and ledger in force."""
     run = Run(loaded.study)
+    run.models.pin(loaded.pinned)
     with finding_files(loaded.folders, loaded.frames), using_limits(run.study.limits), run.remarks():
         if not _steps(run):
             raise InputError(

@@ -1,0 +1,72 @@
+"""Management overlays, allocated to loans."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from downturn.arrays import Flags, Floats
+from downturn.close.settings import Overlay, Scope
+from downturn.errors import InputError, Problems, listing, suggest
+
+_HALF_A_CENT = 0.005
+
+
+def check_overlays(overlays: Sequence[Overlay], loans: pd.DataFrame, date: pd.Timestamp) -> None:
+    """Refuse overlays that expired before `date`, or that name what the book does not hold."""
+    problems = Problems()
+    for position, overlay in enumerate(overlays):
+        place = f"close.overlays.{position}"
+        if pd.Period(overlay.expiry).end_time < date.normalize():
+            problems.add(
+                f"{place}: the overlay {overlay.reason!r} expired on {overlay.expiry}, before {date.date()}. "
+                f"Remove it, or have {overlay.owner} renew it."
+            )
+        for field in ("segment", "grade", "loan_id"):
+            wanted = pd.Index(getattr(overlay.scope, field), dtype="str")
+            held = loans[field][loans[field].isin(wanted)].astype("str")
+            for name in wanted.difference(held):
+                hint = "" if field == "loan_id" else suggest(name, loans[field].unique())
+                problems.add(f"{place}.scope.{field}: no loan has {name!r}. {hint}".strip())
+    problems.raise_any()
+
+
+def allocate(overlays: Sequence[Overlay], by_loan: pd.DataFrame) -> tuple[Floats, pd.DataFrame]:
+    """The sum of overlays on each loan, and a row for each overlay."""
+    ecl, total, rows = by_loan["ecl"].to_numpy(), np.zeros(len(by_loan)), []
+    for position, overlay in enumerate(overlays):
+        inside = _in_scope(overlay.scope, by_loan)
+        shares = by_loan["ecl" if overlay.amount is None else overlay.allocate_by].to_numpy() * inside
+        if not shares.sum() > 0:
+            cause = "holds no loan" if not inside.any() else "has nothing to allocate by. Give an amount, by balance"
+            raise InputError(f"close.overlays.{position}: the scope of {overlay.reason!r} {cause}.")
+        amount = (overlay.factor - 1) * shares.sum() if overlay.factor is not None else overlay.amount or 0.0
+        total += amount * shares / shares.sum()
+        described = {"reason": overlay.reason, "owner": overlay.owner, "expiry": overlay.expiry}
+        sized = {"loans": int(inside.sum()), "modelled_ecl": ecl[inside].sum(), "overlay": amount}
+        rows.append({**described, "scope": _describe(overlay.scope), **sized})
+    ceiling = np.maximum(by_loan["exposure"].to_numpy(), ecl)
+    for bad, bound in (
+        (ecl + total < -_HALF_A_CENT, "below zero"),
+        (ecl + total > ceiling + _HALF_A_CENT, "above the exposure"),
+    ):
+        if bad.any():
+            raise InputError(
+                f"close.overlays: they take the allowance of {bad.sum():,} loan(s) {bound} "
+                f"({listing(by_loan['loan_id'][bad], most=3)}). Reduce them, narrow the scope, or change allocate_by."
+            )
+    return total, pd.DataFrame(rows)
+
+
+def _in_scope(scope: Scope, by_loan: pd.DataFrame) -> Flags:
+    inside = np.ones(len(by_loan), dtype=bool)
+    for field, wanted in scope:
+        if wanted:
+            inside &= by_loan[field].isin(wanted).to_numpy()
+    return inside
+
+
+def _describe(scope: Scope) -> str:
+    # Loans are counted, not named: this text reaches the report, which is shared more widely than the book.
+    parts = [f"{field} {listing(wanted)}" for field, wanted in scope if wanted and field != "loan_id"]
+    return "; ".join(parts + [f"{len(scope.loan_id):,} named loan(s)"] * bool(scope.loan_id)) or "whole book"

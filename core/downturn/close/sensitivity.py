@@ -1,0 +1,96 @@
+"""How the ECL responds to each macro variable, to the weights and to the staging thresholds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from downturn import ledger
+from downturn.close.settings import Sensitivities
+from downturn.periods import Window
+from downturn.provision.basis import ProvisionBasis
+from downturn.provision.engine import provide
+from downturn.provision.outlook import Outlook
+from downturn.provision.settings import ProvisionSettings, Staging
+
+_MOST_SCENARIOS = 12
+Case = tuple[str, str, str, Outlook, ProvisionSettings]
+
+
+def sensitivities(basis: ProvisionBasis, shocks: Sensitivities, window: Window) -> pd.DataFrame:
+    """A row per shock. Every loan is staged afresh under each."""
+    rows = []
+    for kind, subject, shock, outlook, policy in (
+        *_macro(basis, shocks, window),
+        *_weights(basis, shocks),
+        *_staging(basis),
+    ):
+        with ledger.recording():
+            by_loan = provide(basis.book, outlook, policy).by_loan
+        stage_2 = by_loan["balance"][by_loan["stage"] == 2].sum()
+        rows.append((kind, subject, shock, by_loan["ecl"].sum(), stage_2))
+    frame = pd.DataFrame(rows, columns=["kind", "subject", "shock", "ecl", "stage_2_balance"])
+    frame.insert(4, "change", frame["ecl"] - basis.provision.ecl)
+    return frame
+
+
+def _macro(basis: ProvisionBasis, shocks: Sensitivities, window: Window) -> Iterator[Case]:
+    paths, models, outlook, policy = basis.scenarios, basis.models, basis.outlook, basis.policy
+    if paths is None or models is None:
+        return
+    for name in models.variables:
+        size = shocks.deviations * paths.history[name][window.mask(paths.history.index)].std()
+        for shift in (size, -size):
+            shifted = replace(paths, values=paths.values + shift * (np.array(paths.variables) == name))
+            unsecured = policy.model_copy(
+                update={"collateral": policy.collateral.model_copy(update={"house_prices": None})}
+            )
+            moved = replace(models.outlook(shifted, outlook.periods, unsecured), house_prices=outlook.house_prices)
+            yield "macro", name, f"{shift:+.3g} in every period", moved, policy
+    if outlook.house_prices is not None:
+        for shift in (shocks.house_prices, -shocks.house_prices):
+            moved = replace(outlook, house_prices=outlook.house_prices * (1 + shift))
+            yield "macro", "Collateral values", f"{shift:+.0%} in every period", moved, policy
+
+
+def _weights(basis: ProvisionBasis, shocks: Sensitivities) -> Iterator[Case]:
+    outlook, names = basis.outlook, basis.outlook.names or ()
+    if len(names) > _MOST_SCENARIOS:
+        ledger.note(f"With more than {_MOST_SCENARIOS} scenarios, sensitivities to single weights are left out.")
+    if not 1 < len(names) <= _MOST_SCENARIOS:
+        return
+    likeliest, alone = int(outlook.weights.argmax()), np.eye(len(names))
+    moved = min(shocks.weight, outlook.weights[likeliest])
+    for position, name in enumerate(names):
+        yield "scenario", name, "weight of 100%", replace(outlook, weights=alone[position]), basis.policy
+    for position, name in enumerate(names):
+        if position != likeliest:
+            weights = outlook.weights + moved * (alone[position] - alone[likeliest])
+            shock = f"{100 * moved:.3g} points more, from {names[likeliest]}"
+            yield "weights", name, shock, replace(outlook, weights=weights), basis.policy
+
+
+def _staging(basis: ProvisionBasis) -> Iterator[Case]:
+    rules: Staging = basis.policy.staging
+    alternatives: list[tuple[str, str, list[Any]]] = [
+        ("stage_2_days", "Days past due for stage 2", [rules.stage_2_days // 2, rules.stage_2_days * 2]),
+        ("notches", "Notches for stage 2", [rules.notches - 1, rules.notches + 1] if rules.notches else []),
+        (
+            "pd_ratio",
+            "PD ratio for stage 2",
+            [1 + (rules.pd_ratio - 1) * k for k in (2 / 3, 4 / 3)] if rules.pd_ratio else [],
+        ),
+        (
+            "pd_increase",
+            "PD increase for stage 2",
+            [rules.pd_increase * k for k in (0.5, 1.5)] if rules.pd_increase else [],
+        ),
+    ]
+    for key, subject, values in alternatives:
+        for value in filter(None, values):
+            policy = basis.policy.model_copy(update={"staging": rules.model_copy(update={key: value})})
+            yield "staging", subject, f"{value:.3g} in place of {getattr(rules, key):.3g}", basis.outlook, policy
+    for_life = basis.policy.model_copy(update={"lifetime_for_all": True})
+    yield "staging", "All performing loans", "lifetime losses", basis.outlook, for_life

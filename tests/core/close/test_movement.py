@@ -1,0 +1,189 @@
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import downturn
+from downturn.close.attribution import attribute
+from downturn.close.roll_forward import roll_forward
+from downturn.close.state import read_state, state_files
+from downturn.ledger import recording
+from downturn.provision.basis import ProvisionBasis
+from downturn.steps import provision
+from downturn.study.loading import load_study
+from downturn.study.runner import checked_run
+from support.books import SCENARIOS, loan, pd_table, random_book, random_curves
+from support.studies import small_study
+
+OVERLAY = {"reason": "Floods", "owner": "Credit committee", "expiry": "2099", "amount": 500}
+
+
+def stored(study, overlay_share=0.0):
+    """A provision through its stored state, without the cost of drawing a report."""
+    with checked_run(load_study(study)) as run, tempfile.TemporaryDirectory() as folder:
+        provision.execute(run)
+        basis = run.find(ProvisionBasis)
+        (Path(folder) / "state").mkdir()
+        for name, write in state_files(basis, overlay_share * basis.provision.by_loan["ecl"], None).items():
+            write(Path(folder) / name)
+        return read_state(lambda name: Path(folder) / name)
+
+
+def next_quarter(book, rng):
+    """The book with loans repaid, cured, defaulted, written off and added; and the write-offs."""
+    fate = rng.choice(["stays", "repaid", "zero", "cured", "defaulted", "written off", "cut"], len(book))
+    later = book.assign(
+        balance=(book["balance"] * rng.uniform(0.7, 1.05, len(book))).round(2) * (fate != "zero"),
+        days_past_due=np.select([fate == "cured", fate == "defaulted"], [0, 120], book["days_past_due"]),
+        defaulted=book["defaulted"] & (fate != "cured"),
+    )[~np.isin(fate, ["repaid", "written off"])]
+    new = random_book(rng, 8).assign(loan_id=lambda frame: "new" + frame["loan_id"])
+    lost = book[np.isin(fate, ["written off", "cut"])]
+    write_offs = pd.DataFrame(
+        {"loan_id": lost["loan_id"], "amount": (lost["balance"] * rng.uniform(0.1, 1, len(lost))).round(2)}
+    )
+    return pd.concat([new, later], ignore_index=True), write_offs
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_opening_plus_movements_is_closing_in_every_stage(seed):
+    rng = np.random.default_rng(seed)
+    book = random_book(rng)
+    later, write_offs = next_quarter(book, rng)
+    old, new = (
+        stored(
+            {
+                "frequency": "annual",
+                "loans": {"file": loans},
+                "pd_curves": {"file": pd_table(random_curves(rng, "annual"), weights)},
+            },
+            share,
+        )
+        for loans, weights, share in ((book, SCENARIOS, 0.02), (later, None, 0.05))
+    )
+    with recording():
+        allowance, gross = roll_forward(old, new, write_offs)
+        drivers = attribute(old, new)
+    for table, amounts in (
+        (allowance, lambda run: run.results["ecl"] + run.results["overlay"]),
+        (gross, lambda run: run.book.loans["balance"]),
+    ):
+        wide = table.pivot(index="line", columns="stage", values="amount")
+        for line, run in (("opening", old), ("closing", new)):
+            booked = amounts(run).groupby(run.results["stage"]).sum().reindex([1, 2, 3], fill_value=0)
+            assert wide.loc[line].to_numpy() == pytest.approx(booked.to_numpy(), abs=0.001)
+        assert wide.drop(index="closing").sum().to_numpy() == pytest.approx(wide.loc["closing"].to_numpy(), abs=0.001)
+        assert wide.filter(like="transfer_to", axis=0).sum(axis=1).abs().max() < 0.001
+        assert wide.loc["write_offs"].sum() == pytest.approx(-write_offs["amount"].sum())
+    totals = allowance.groupby("line")["amount"].sum()
+    assert drivers["amount"].sum() == pytest.approx(totals["closing"] - totals["opening"], abs=0.001)
+
+
+def test_a_roll_forward_worked_by_hand(tmp_path):
+    def run(name, **loans):
+        plain = {"rate": 0, "lgd": 0.5, "remaining_months": 24, "repayment": "bullet"}
+        rows = [
+            loan(loan_id=key, balance=balance, days_past_due=days, **plain) for key, (balance, days) in loans.items()
+        ]
+        return downturn.ecl(pd.DataFrame(rows), pd_table({"s": {"A": [0.1, 0.1]}}), "annual", tmp_path / name).folder
+
+    old = run("old", stays=(1000, 0), repaid=(200, 0), slips=(400, 0), cured=(600, 95), lost=(100, 40))
+    new = run("new", stays=(800, 0), slips=(400, 45), cured=(600, 0), fresh=(2000, 0))
+    result = downturn.movement(old, new, "movement", write_offs=pd.DataFrame({"loan_id": ["lost"], "amount": [70]}))
+    table = pd.read_csv("movement/movement.csv")
+    assert (table["line"].iloc[0], table["line"].iloc[-1]) == ("opening", "closing")
+    assert {line: list(rows["amount"].round(6)) for line, rows in table.groupby("line")} == {
+        "opening": [80, 10, 300],
+        "new": [100, 0, 0],
+        "derecognised": [-10, 0, 0],
+        "transfer_to_stage_1": [300, 0, -300],
+        "transfer_to_stage_2": [-20, 20, 0],
+        "transfer_to_stage_3": [0, -10, 10],
+        "remeasurement_on_transfer": [-270, 20, 60],
+        "remeasurement": [-10, 0, 0],
+        "write_offs": [0, 0, -70],
+        "overlays": [0, 0, 0],
+        "closing": [170, 40, 0],
+    }
+    gross = result.tables["gross_movement"].groupby("line")["amount"].sum()
+    assert (gross["new"], gross["derecognised"], gross["repayments_and_drawings"]) == (2000, -200, -230)
+    assert not result.warnings
+    assert any("stage 3 loan" in warning for warning in downturn.movement(old, run("empty", stays=(1, 0))).warnings)
+    with pytest.raises(downturn.InputError, match="left alone"):
+        downturn.movement(old, new, new, overwrite=True)
+
+
+@pytest.fixture(scope="module")
+def before():
+    return stored(small_study())
+
+
+def with_loans(**columns):
+    return small_study(small_study()["loans"]["file"].assign(**columns))
+
+
+def worse_scenarios():
+    study = small_study()
+    study["scenarios"][0]["file"]["unemployment"] += 2
+    return study
+
+
+@pytest.mark.parametrize(
+    ("driver", "study"),
+    [
+        ("book", lambda: with_loans(balance=lambda loans: loans["balance"] * 1.1)),
+        ("book", lambda: small_study(small_study()["loans"]["file"].iloc[:40:2].iloc[::-1].reset_index(drop=True))),
+        ("staging", lambda: with_loans(days_past_due=45)),
+        ("staging", lambda: {**small_study(), "provision": {**small_study()["provision"], "staging": {"notches": 1}}}),
+        ("scenarios", worse_scenarios),
+        ("weights", lambda: small_study(weights=(0.1, 0.3, 0.6))),
+        ("models", lambda: {**small_study(), "pd_adjuster": {"model": "vasicek", "rho": 0.2}}),
+    ],
+)
+def test_one_driver_takes_all_of_the_change(before, driver, study):
+    after = stored(study())
+    change = after.results["ecl"].sum() - before.results["ecl"].sum()
+    shares = attribute(before, after).set_index("driver")["amount"]
+    assert abs(change) > 100
+    assert shares[driver] == pytest.approx(change, abs=0.001)
+    assert shares.drop(driver).abs().max() < 0.001
+
+
+def test_two_drivers_share_their_interaction_equally(before):
+    book, weights = with_loans(lgd=0.9), small_study(weights=(0.1, 0.3, 0.6))
+    both = {**book, "scenarios": weights["scenarios"]}
+    start, only_book, only_weights, end = (stored(s).results["ecl"].sum() for s in (small_study(), book, weights, both))
+    shares = attribute(before, stored(both)).set_index("driver")["amount"]
+    assert shares["book"] == pytest.approx((only_book - start + end - only_weights) / 2)
+    assert shares["weights"] == pytest.approx((only_weights - start + end - only_book) / 2)
+
+
+def test_drivers_that_cannot_be_mixed_share_a_line(before):
+    study = small_study()
+    study["scenarios"][0]["file"] = study["scenarios"][0]["file"].drop(columns="gdp").replace({"bad": "awful"})
+    study["cycle_index"]["signs"] = {"unemployment": 1}
+    after = stored(study)
+    with recording() as entries:
+        shares = attribute(before, after).set_index("driver")["amount"]
+    assert shares["scenarios and weights and models"] == pytest.approx(
+        after.results["ecl"].sum() - before.results["ecl"].sum()
+    )
+    assert "gdp" in entries.warnings[0]
+
+
+def test_an_overlay_is_its_own_driver_and_line(tmp_path):
+    loans, curves = pd.DataFrame([loan(balance=9000)]), pd_table({"s": {"A": [0.1] * 3}})
+    old = downturn.ecl(loans, curves, "annual", tmp_path / "old")
+    new = downturn.ecl(loans, curves, "annual", tmp_path / "new", overrides={"close.overlays": [OVERLAY]})
+    tables = downturn.movement(old.folder, new.folder).tables
+    assert tables["attribution"].set_index("driver")["amount"].loc[lambda amount: amount != 0].to_dict() == {
+        "overlays": 500
+    }
+    totals = tables["movement"].groupby("line")[["amount", "modelled"]].sum()
+    assert list(totals.loc["closing"]) == pytest.approx([new.summary["allowance"], old.summary["ecl"]])
+    assert totals.loc["overlays", "amount"] == 500
