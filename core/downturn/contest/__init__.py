@@ -1,1 +1,1 @@
-"""Under construction."""
+"""PD models side by side: on the same book, and against what then happened."""

@@ -1,0 +1,143 @@
+"""What a validator sees of the EAC-Markov model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from downturn.errors import listing
+from downturn.exhibits import Chart, Diagnostics, Line, Table
+from downturn.periods import PERIOD_NAME, describe_sample, periods_per_year
+from downturn.statistics.regression import Regression, least_squares
+from downturn_plugins.eac_markov.fitted import FittedEACMarkov
+
+_ALPHA = 0.05
+_WEAK_FIT = 0.2
+_NEGLIGIBLE_SHARE = 1e-3
+_FEWEST_FOR_ADF = 12
+_MOST_ADF_LAGS = 12
+_SHORT_SAMPLE_YEARS = 7
+
+
+def diagnose(
+    fitted: FittedEACMarkov,
+    signs: Mapping[str, int],
+    allocation: str,
+    sample: pd.DataFrame | None,
+    regression: Regression | None,
+) -> Diagnostics:
+    period = PERIOD_NAME[fitted.base.frequency]
+    metrics: dict[str, float] = {}
+    tables, charts, doubts = [_shares_table(fitted)], [], []
+    if wrong := [name for name, sign in signs.items() if sign * fitted.slopes[name] < 0]:
+        doubts.append(f"The coefficient on {listing(wrong)} has the opposite sign to the one declared.")
+    if fitted.shares.max() < _NEGLIGIBLE_SHARE:
+        doubts.append(f"No grade gets more than {fitted.shares.max():.1g} of the coefficient, so PDs barely move.")
+    if sample is not None:
+        actual = sample[fitted.credit_series]
+        modelled = fitted.constant + sum(slope * sample[name] for name, slope in fitted.slopes.items())
+        metrics |= {"observations": len(sample), "rmse": np.sqrt(((actual - modelled) ** 2).mean())}
+        charts.append(_chart(actual, modelled))
+    if sample is not None and regression is not None:
+        tests, test_metrics, test_doubts = _tests(sample, regression, list(fitted.slopes))
+        tables[:0] = [regression.table("Regression of the change in the ratio, in percentage points"), tests]
+        metrics |= {"r_squared": regression.r_squared, **test_metrics}
+        doubts += test_doubts
+        if regression.r_squared < _WEAK_FIT:
+            doubts.append(
+                f"The economy explains only {regression.r_squared:.0%} of the changes in {fitted.credit_series}. "
+                "Check the window for extraordinary periods."
+            )
+        if (years := len(sample) / periods_per_year(fitted.base.frequency)) < _SHORT_SAMPLE_YEARS:
+            doubts.append(f"The fit covers only {years:.1f} years, which is unlikely to span a credit cycle.")
+    terms = " ".join(f"{'-' if slope < 0 else '+'} {abs(slope):.4g} x {name}" for name, slope in fitted.slopes.items())
+    applied = "the sum of the changes so far" if fitted.cumulative else f"that {period}'s change"
+    return Diagnostics(
+        purpose="Adjusts each period's default probabilities by the forecast change in the non-performing loan ratio.",
+        sample="" if sample is None or regression is None else describe_sample(sample.index),
+        equations=(
+            f"change = {fitted.constant:.4g} {terms}, in percentage points a {period}"
+            + (", as given" if regression is None else ""),
+            f"PD of a grade in a {period} = long-run PD + share x coefficient / 100, the coefficient being {applied}",
+            f"Shares follow the {allocation.replace('_', ' ')} rule, and sum to {fitted.shares.sum():.3g}",
+        ),
+        metrics=metrics,
+        tables=tuple(tables),
+        charts=tuple(charts),
+        warnings=tuple(doubts),
+        limits=(
+            "The shares are a rule, not an estimate. Without pass_through, the finer the scale the less PDs move.",
+            "The model starts from long-run PDs and sees only changes, so it ignores where the cycle stands today.",
+            "The rest of each row is rescaled, so the odds between upgrades and downgrades stay as they are.",
+        ),
+    )
+
+
+def _tests(sample: pd.DataFrame, regression: Regression, names: list[str]) -> tuple[Table, dict[str, float], list[str]]:
+    """Dickey-Fuller on every series, the credit series last, and Breusch-Pagan on the residuals."""
+    roots = {str(name): _dickey_fuller(values.to_numpy()) for name, values in sample.items()}
+    rows = [
+        ("Augmented Dickey-Fuller", name, *test, _verdict(test[1], "Stationary", "May have a unit root"))
+        for name, test in roots.items()
+    ]
+    # Koenker's form, n x R squared, which does not need normal errors.
+    residuals = regression.residuals
+    statistic = len(sample) * max(least_squares(residuals**2, sample[names]).r_squared, 0)
+    p_value = float(chdtrc(len(names), statistic))
+    rows.append(
+        ("Breusch-Pagan", "Residuals", statistic, p_value, _verdict(p_value, "Uneven variance", "Even variance"))
+    )
+    doubts, target = [], str(sample.columns[-1])
+    if unsettled := [name for name, test in roots.items() if test[1] > _ALPHA]:
+        which = listing(f"the change in {name}" if name == target else name for name in unsettled)
+        doubts.append(f"A unit root cannot be ruled out in {which}, so the regression may be spurious.")
+    if p_value < _ALPHA:
+        doubts.append(
+            "The residuals' variance is uneven (Breusch-Pagan), so the coefficients' p-values are unreliable."
+        )
+    metrics = {
+        "adf_p_value": roots[target][1],
+        "breusch_pagan_p_value": p_value,
+        "durbin_watson": (residuals.diff() ** 2).sum() / max((residuals**2).sum(), 1e-300),
+    }
+    frame = pd.DataFrame(rows, columns=["Test", "Series", "Statistic", "p-value", "At 5%"])
+    caption = "The credit series is tested as its change. Dickey-Fuller has a constant, and lags chosen by BIC."
+    return Table.of("Tests of the regression", frame, {"p-value": "p_value"}, caption), metrics, doubts
+
+
+def _verdict(p_value: float, below: str, above: str) -> str:
+    return "Cannot be tested" if np.isnan(p_value) else below if p_value <= _ALPHA else above
+
+
+def _dickey_fuller(values: np.ndarray) -> tuple[float, float]:
+    from arch.unitroot import ADF
+    from arch.utility.exceptions import InfeasibleTestException
+
+    if len(values) < _FEWEST_FOR_ADF:
+        return np.nan, np.nan
+    test = ADF(values, max_lags=min(_MOST_ADF_LAGS, len(values) // 4 - 2), method="bic")
+    try:
+        with np.errstate(all="ignore"):
+            return test.stat, test.pvalue
+    except (InfeasibleTestException, np.linalg.LinAlgError):
+        return np.nan, np.nan
+
+
+def _shares_table(fitted: FittedEACMarkov) -> Table:
+    year = periods_per_year(fitted.base.frequency)
+    pds = fitted.marginal_pd_at(np.repeat([[0.0], [1.0]], year, axis=1)).sum(axis=2)
+    columns = {"Share of the coefficient": fitted.shares, "Long-run PD": pds[0], "PD at a coefficient of 1": pds[1]}
+    frame = pd.DataFrame({"Grade": fitted.base.grades, **columns})
+    caption = "One-year PDs. The last column holds the coefficient at one percentage point throughout the year."
+    return Table.of("Allocation to grades", frame, {"Grade": "text", **dict.fromkeys(columns, "percent")}, caption)
+
+
+def _chart(actual: pd.Series, modelled: pd.Series) -> Chart:
+    periods = pd.period_range(actual.index[0], actual.index[-1])
+    lines = (
+        Line(label="Actual", x=periods, y=actual.reindex(periods), style="history"),
+        Line(label="Modelled", x=periods, y=modelled.reindex(periods)),
+    )
+    title = f"Modelled and actual change in {actual.name}"
+    return Chart(title=title, x_label="Date", y_label="Percentage points", lines=lines)

@@ -1,0 +1,113 @@
+"""The search on its own, for DataFrames in a notebook."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from downturn import InputError, ledger
+from downturn.errors import listing
+from downturn.statistics.sample import require_series
+from downturn_plugins.pcr.design import build_design
+from downturn_plugins.pcr.rules import Link, Method, SearchRules
+from downturn_plugins.pcr.selection import combinations_of, select
+
+
+def search(
+    macro: pd.DataFrame,
+    target: Any,
+    signs: Mapping[str, int],
+    lags: Iterable[int] = (0,),
+    min_variables: int = 3,
+    max_variables: int = 7,
+    explained_variance: float = 0.8,
+    *,
+    min_components: int = 2,
+    alpha: float = 0.05,
+    method: Method = "pcr",
+    link: Link = "logit",
+    keep: int | None = None,
+) -> pd.DataFrame:
+    """Fit every subset of the variables in `signs`, one lag each, and return the survivors by rising `aicc`.
+
+    `target` is a Series, an array or a column of `macro`, and is used as it is, without smoothing. Rows are put in
+    order by the index or a `date` column where those hold dates; otherwise they count as consecutive, oldest first.
+    Columns such as `gdp_L2` hold the coefficients on the standardised variables. `keep` returns only the best few.
+    Raises InputError, with the causes, when no model survives.
+    """
+    rules = SearchRules.parse(
+        {
+            "signs": dict(signs),
+            "lags": (lags,) if isinstance(lags, Integral) else tuple(lags),
+            "min_variables": min_variables,
+            "max_variables": max_variables,
+            "explained_variance": explained_variance,
+            "min_components": min_components,
+            "alpha": alpha,
+            "method": method,
+            "link": link,
+        }
+    )
+    if keep is not None and keep < 1:
+        raise InputError(f"keep: should be at least 1, got {keep}.")
+    combinations_of(rules)
+    frame, series = _on_one_index(macro.rename(columns=str), target, list(rules.signs))
+    design = build_design(frame, series, rules.signs, rules.lags, rules.sizes[-1])
+    first, last = frame.index.get_indexer(design.periods[[0, -1]])
+    if lost := last - first + 1 - len(design.periods):
+        ledger.warn(f"{lost:,} period(s) inside the sample are left out, as the target or a lagged variable is blank.")
+    selection = select(design, rules, keep)
+    if not len(selection.best):
+        raise InputError(selection.why_none_survives())
+    return selection.to_frame()
+
+
+def _on_one_index(macro: pd.DataFrame, target: Any, names: list[str]) -> tuple[pd.DataFrame, pd.Series]:
+    require_series(macro, [*names, target] if isinstance(target, str) else names)
+    if isinstance(target, str):
+        if target in names:
+            raise InputError(f"{target} is the target, so it cannot also be in signs.")
+        target = macro[target]
+    elif isinstance(target, pd.DataFrame) and target.shape[1] == 1:
+        target = target.iloc[:, 0]
+    if isinstance(target, pd.Series) and not target.index.equals(macro.index):
+        if not (target.index.is_unique and target.index.isin(macro.index).any()):
+            raise InputError("the target's index does not match that of macro. Give them one index, or pass an array.")
+        target = target.reindex(macro.index)
+    if np.shape(target) != (len(macro),):
+        raise InputError(f"the target needs one value for each of the {len(macro)} rows; got shape {np.shape(target)}.")
+    frame = pd.DataFrame({name: _numbers(macro[name], name) for name in names})
+    series = pd.Series(_numbers(target, "the target"))
+    if (periods := _periods(macro)) is None:
+        return frame, series
+    if periods.has_duplicates:
+        raise InputError(f"macro gives {listing(periods[periods.duplicated()].unique())} more than once.")
+    every = pd.period_range(periods.min(), periods.max())
+    return frame.set_axis(periods).reindex(every), series.set_axis(periods).reindex(every)
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    try:
+        return pd.to_numeric(pd.Series(values)).to_numpy(dtype=float, na_value=np.nan)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not all numbers ({error}). downturn.read_table reads untidy files.") from None
+
+
+def _periods(macro: pd.DataFrame) -> pd.PeriodIndex | None:
+    """The rows' dates, where there are any: lags across a gap, or in a file that is newest first, would be wrong."""
+    from downturn.tables import read_table
+    from downturn.tables.dates import is_date
+
+    if macro.empty:
+        return None
+    if isinstance(macro.index, pd.PeriodIndex):
+        return macro.index
+    named = [macro[name] for name in macro if name.strip().lower() in ("date", "observation_date", "period")]
+    for dates in (macro.index, *named):
+        text = [str(date) for date in dates]
+        if all(map(is_date, text)):
+            with ledger.recording():
+                return read_table(pd.DataFrame({"date": text})).periods("date")
+    return None
