@@ -1,7 +1,8 @@
 """ModelStore: where runs are recorded and fitted models are kept for review."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from downturn.interfaces.model import Fitted
@@ -13,7 +14,11 @@ class StoredModel:
     uri: str
     """The exact version, such as `models:/name/3`, even when an alias was asked for."""
     approved: bool
-    """Whether the review history shows this version as approved and not retired."""
+    """Whether the review history admits this version, under the name that it was asked for."""
+    doubts: tuple[str, ...] = ()
+    """What a run that uses it should be warned of, such as an alias that was moved by hand."""
+    series: Mapping[str, str] = field(default_factory=dict)
+    """How each series that it reads was defined when it was fitted."""
 
 
 class ModelStore(ABC):
@@ -23,4 +28,21 @@ class ModelStore(ABC):
 
     @abstractmethod
     def register(self, run_folder: Path) -> list[str]:
-        """Record a finished run folder and register its models. Returns lines to show to the user."""
+        """Record a finished run folder and register its models. Returns lines to show to the user.
+
+        It needs nothing but the folder, and repeating it finishes an interrupted registration.
+        """
+
+
+def nested_models(fitted: Fitted) -> list[Fitted]:
+    """The fitted models that a model carries inside it, at any depth, such as a Vasicek model's cycle index."""
+    return [model for _, value in fitted for model in _models_in(value)]
+
+
+def _models_in(value: object) -> Iterator[Fitted]:
+    if isinstance(value, Fitted):
+        yield value
+        yield from nested_models(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _models_in(item)
