@@ -30,23 +30,23 @@ def unit_root_p_value(values: Floats, most_lags: int) -> float:
     return float(mackinnonp(_regress(_complete(columns[:, : 3 + lags]))[0], regression="c"))
 
 
-def drift_statistic(changes: Floats) -> float:
-    """The mean over its standard error, allowing for first-order autocorrelation."""
-    centred = changes - np.nanmean(changes)
-    variance = max(float(np.nanmean(centred**2)), 1e-300)
-    count = np.isfinite(changes).sum()
-    rho = np.clip(np.nansum(centred[1:] * centred[:-1]) / (count * variance), -0.5, 0.95)
-    return float(np.nanmean(changes) / np.sqrt(variance / count * (1 + rho) / (1 - rho)))
+def trend(values: Floats) -> int:
+    """1 for a series whose mean change is over two plain standard errors, -1 for the reverse, and otherwise 0."""
+    changes = np.diff(values)
+    changes = changes[np.isfinite(changes)]
+    if len(changes) < _FEWEST_ROWS or abs(changes.mean()) * np.sqrt(len(changes)) <= 2 * changes.std():
+        return 0
+    return int(np.sign(changes.mean()))
 
 
 def grows_in_proportion(values: Floats) -> bool:
     """Whether a series is a positive level with a clear upward trend, and changes that scale with that level."""
-    if not np.nanmin(values) > 0 or np.isfinite(np.diff(values)).sum() < _FEWEST_ROWS:
+    if not (np.nanmin(values) > 0 and trend(np.log(values)) > 0):
         return False
     changes, growth = np.diff(values), np.diff(np.log(values))
     # Two random walks compared by likelihood; the last factor is the Jacobian of the log.
     in_logs = np.nanstd(growth) * np.exp(np.log(values[1:])[np.isfinite(growth)].mean())
-    return bool(drift_statistic(growth) > 2 and in_logs < np.nanstd(changes))
+    return bool(in_logs < np.nanstd(changes))
 
 
 def _complete(rows: Floats) -> Floats:

@@ -24,7 +24,11 @@ class FittedMarginalFilter(Fitted):
 
     @abstractmethod
     def innovations(self, history: pd.Series, paths: Floats) -> Floats:
-        """The inverse of `paths`."""
+        """The inverse of `paths`. Where several innovations give the same path, as at a floor, any one of them."""
+
+    def path_notes(self, paths: Floats) -> list[str]:
+        """What a reader should know about simulated paths, such as a count of the values held at a floor."""
+        return []
 
 
 class MarginalFilter(Model):

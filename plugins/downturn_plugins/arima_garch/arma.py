@@ -25,7 +25,8 @@ def difference_polynomial(differences: int, seasonal_differences: int, season: i
 def differenced(values: Floats, operator: Floats) -> Floats:
     """As long as the values, with NaN wherever a value that it needs is missing."""
     padded = np.concatenate([np.full(len(operator) - 1, np.nan), values])
-    return sum(operator[lag] * padded[len(operator) - 1 - lag :][: len(values)] for lag in np.flatnonzero(operator))  # type: ignore[return-value]
+    terms = [operator[lag] * padded[len(operator) - 1 - lag :][: len(values)] for lag in np.flatnonzero(operator)]
+    return np.sum(terms, axis=0)
 
 
 @dataclass(frozen=True)

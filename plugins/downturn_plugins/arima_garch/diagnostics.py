@@ -154,11 +154,8 @@ def _warnings(model: "ArimaGarch", sample: pd.Series, residuals: pd.Series, chos
         found.append(f"{subject} {' and '.join(faults)}, so the width of its bands may be off.")
     if not fit.estimate.converged:
         found.append("The likelihood search did not converge. Try a lower order.")
-    if (
-        chosen.unit_root[1] > 2 * level
-        and len(residuals) >= 2 * _FEW_PERIODS
-        and model.differences is None is model.order
-    ):
+    is_chosen = model.differences is None and model.order is None
+    if is_chosen and chosen.unit_root[1] > 2 * level and len(residuals) >= 2 * _FEW_PERIODS:
         found.append("Even its changes may not return to a mean (ADF test), so distant bands may be too narrow.")
     if model.variance in ("arch", "garch") and not fit.variance.alpha:
         found.append(f"No {model.variance.upper()} effect could be fitted, so the variance is constant.")

@@ -76,6 +76,14 @@ class FittedArimaGarch(FittedMarginalFilter):
         values = self._checked(paths)
         return self._walk(history, logarithm(values, history.name) if self.log else values, invert=True)
 
+    def path_notes(self, paths: Floats) -> list[str]:
+        if self.floor is None or not (held := paths == self.floor).any():
+            return []
+        return [
+            f"{held.sum():,} of {held.size:,} simulated values, on {held.any(axis=1).mean():.1%} of the paths, "
+            f"are held at the floor of {self.floor:g}."
+        ]
+
     @property
     def _operator(self) -> Floats:
         return difference_polynomial(self.differences, self.seasonal_differences, self.arma.season)

@@ -29,9 +29,10 @@ class ArimaGarch(MarginalFilter):
     seasonal_order: tuple[_SeasonalLags, Annotated[int, Field(ge=0, le=1)], _SeasonalLags] | None = None
     """Fixes `[P, D, Q]`, at lags of a year. `[0, 0, 0]` rules a seasonal part out."""
     differences: _Differences | None = None
-    """Fixes d alone. When left out it is 0 if the ADF test rejects a unit root, and otherwise 1."""
+    """Fixes d alone. When left out it is 0 if the ADF test rejects a unit root and there is no trend, or else 1."""
     constant: bool | None = None
-    """Whether there is a mean, or after differencing a drift. When left out, a drift must lower the AIC."""
+    """Whether there is a mean, or after differencing a drift. When left out, a drift must lower the AIC, unless the
+    series trends in logs."""
     variance: Literal["auto", "constant", "arch", "garch"] = "auto"
     """`auto` is constant unless Engle's test finds an ARCH effect, and then the one with the lowest AIC."""
     log: bool | None = None
@@ -59,7 +60,7 @@ class ArimaGarch(MarginalFilter):
         levels = sample.to_numpy()
         log = grows_in_proportion(levels) if self.log is None else self.log
         try:
-            chosen = select(logarithm(levels, "it") if log else levels, periods_per_year(frequency), self)
+            chosen = select(logarithm(levels, "it") if log else levels, log, periods_per_year(frequency), self)
         except InputError as error:
             raise error.within(str(name)) from None
         return FittedArimaGarch(

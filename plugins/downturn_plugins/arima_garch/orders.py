@@ -1,5 +1,6 @@
 """Chooses ARMA orders: a quick least-squares screen of all candidates, then exact likelihood for the best."""
 
+import threading
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from downturn.generator.stationarity import lagged
 from downturn_plugins.arima_garch.arma import Arma, polynomial
 
 _LARGEST_ROOT = 0.995
+_fitting = threading.Lock()  # warning filters are global
 
 
 class Order(NamedTuple):
@@ -141,7 +143,7 @@ def estimate(series: Floats, order: Order, season: int, constant: bool, start: F
         concentrate_scale=True,
     )
     first = np.concatenate([[np.nanmean(series)] * constant, np.zeros(sum(order)) if start is None else start])
-    with warnings.catch_warnings():
+    with _fitting, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="statsmodels")  # convergence is reported through the result
         warnings.filterwarnings("ignore", "Maximum Likelihood optimization")
         result = model.fit(first, disp=False, maxiter=200, cov_type="oim")

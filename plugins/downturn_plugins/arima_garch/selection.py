@@ -8,7 +8,7 @@ import numpy as np
 
 from downturn.arrays import Floats
 from downturn.errors import InputError
-from downturn.generator.stationarity import drift_statistic, unit_root_p_value
+from downturn.generator.stationarity import trend, unit_root_p_value
 from downturn_plugins.arima_garch.arma import difference_polynomial, differenced, kalman_filter
 from downturn_plugins.arima_garch.orders import Candidate, Estimate, Order, estimate, ljung_box_p_value, screen
 from downturn_plugins.arima_garch.variance import Variance, arch_effect_p_value, fit_garch
@@ -61,13 +61,15 @@ class Selection:
     fit: Fit
 
 
-def select(levels: Floats, season: int, model: "ArimaGarch") -> Selection:
+def select(levels: Floats, log: bool, season: int, model: "ArimaGarch") -> Selection:
     """`levels` are in logs if the model is, with NaN for periods left out."""
     seasonal = _seasonal_differences(levels, season, model)
     lags = max(season, 4)
     before = unit_root_p_value(differenced(levels, difference_polynomial(0, seasonal, season)), lags)
+    # The test can mistake a trend that slows for a return to the mean.
+    trending = bool(trend(levels))
     fixed = model.order[1] if model.order else model.differences
-    differences = int(before > model.significance) if fixed is None else fixed
+    differences = int(before > model.significance or (trending and not seasonal)) if fixed is None else fixed
     changes = differenced(levels, difference_polynomial(differences, seasonal, season))
     if (count := int(np.isfinite(changes).sum())) < FEWEST_CHANGES:
         raise InputError(f"only {count} periods remain after differencing, and the fit needs {FEWEST_CHANGES}.")
@@ -78,7 +80,7 @@ def select(levels: Floats, season: int, model: "ArimaGarch") -> Selection:
     if constant is None:
         # A drift lowers the AIC when its t-statistic squared is above 2.
         order = differences + seasonal
-        constant = order == 0 or (order == 1 and drift_statistic(changes) ** 2 > 2)
+        constant = order == 0 or (order == 1 and ((log and trending) or _drift_statistic(changes) ** 2 > 2))
     centre = float(np.nanmean(changes)) if constant else 0.0
     # Rounded, so that the optimisers see the very same numbers whatever the units.
     series = ((changes - centre) / scale).round(8)
@@ -89,6 +91,15 @@ def select(levels: Floats, season: int, model: "ArimaGarch") -> Selection:
     unit_root = before, unit_root_p_value(changes, lags) if differences else before
     mean = centre + scale * fit.estimate.mean
     return Selection(differences, seasonal, mean, scale, unit_root, flat_share, candidates, fit)
+
+
+def _drift_statistic(changes: Floats) -> float:
+    """The mean over its standard error, allowing for first-order autocorrelation."""
+    centred = changes - np.nanmean(changes)
+    variance = max(float(np.nanmean(centred**2)), 1e-300)
+    count = np.isfinite(changes).sum()
+    rho = np.clip(np.nansum(centred[1:] * centred[:-1]) / (count * variance), -0.5, 0.95)
+    return float(np.nanmean(changes) / np.sqrt(variance / count * (1 + rho) / (1 - rho)))
 
 
 def _seasonal_differences(levels: Floats, season: int, model: "ArimaGarch") -> int:
@@ -129,18 +140,28 @@ def _confirm(
     level = model.significance
     sound = [c for c in candidates if c.is_stable and c.weakest_term <= level]
     ranked = sorted(sound, key=lambda c: c.autocorrelation < level) or candidates[:1]
-    trials = [(c.order, c.terms if c.is_stable else None) for c in ranked[:_MOST_CONFIRMED]]
-    fits = []
+    trials = [(c.order, c.terms if c.is_stable else None) for c in ranked]
+    fits: list[Fit] = []
+    significant: list[Fit] = []
+    most_terms = np.inf
     for order, start in trials or [(_orders(len(series), season, model)[0], None)]:
+        if sum(order) > most_terms:
+            continue
         found = estimate(series, order, season, constant, start)
         errors = kalman_filter(found.arma, series - found.mean).errors
         if not np.nanmean(errors**2) > 1e-10:
             raise InputError("it follows a fixed pattern exactly, so it has no shocks to simulate. Leave it out.")
         effect = arch_effect_p_value(errors)
         fits.append(fit := Fit(found, _variance(errors, effect, flat_share, model), errors, effect))
-        if found.converged and fit.weakest_term <= level <= fit.autocorrelation:
+        if not found.converged or fit.weakest_term > level:
+            most_terms = sum(order) - 1
+        elif fit.autocorrelation >= level:
             return fit
-    return min(fits, key=lambda fit: (not fit.estimate.converged, fit.weakest_term > level))
+        else:
+            significant.append(fit)
+            if len(significant) == _MOST_CONFIRMED:
+                break
+    return (significant or fits)[0]
 
 
 def _variance(errors: Floats, effect: float, flat_share: float, model: "ArimaGarch") -> Variance:
