@@ -27,6 +27,14 @@ def token_header() -> dict[str, str]:
     return {}
 
 
+def require_token() -> None:
+    """Ray aborts the process when it connects without a token that it expects."""
+    from ray._private.authentication.authentication_utils import is_token_auth_enabled
+
+    if is_token_auth_enabled() and not token_header():
+        raise DownturnError(f"There is no Ray token. {TOKEN_ADVICE}")
+
+
 @contextmanager
 def using_token(token: str) -> Iterator[None]:
     """Ray reads its token once per process, and the user may have another for a cluster of their own."""

@@ -7,15 +7,21 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
 from downturn.errors import DownturnError, InputError
 from downturn.execution import LocalExecutor
-from downturn_cluster.authentication import TOKEN_ADVICE, token_header, using_token
+from downturn_cluster.authentication import TOKEN_ADVICE, require_token, using_token
 from downturn_cluster.private_node import private_node
 
-_SECONDS_TO_ANSWER = 5
+_SECONDS_TO_ANSWER = 10
+_GRPC_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
+"""How every HTTP/2 client opens: the preface, and an empty settings frame."""
+_NOT_THE_DASHBOARD = (
+    "--cluster: that is the address of a web page, such as Ray's dashboard. Give the head's own address, usually "
+    "HOST:6379, or send the study with `downturn jobs submit`."
+)
 
 
 def check_address(cluster: str) -> None:
@@ -39,7 +45,7 @@ def connected(cluster: str, cpus: int | None = None) -> Iterator[None]:
         else:
             address = _running_here() if cluster == "auto" else cluster
             _require_answer(address)
-            token_header()  # Ray would abort the process over a token file that is missing
+            require_token()
         import ray
 
         opened.callback(ray.shutdown)
@@ -49,10 +55,7 @@ def connected(cluster: str, cpus: int | None = None) -> Iterator[None]:
 
 def _host_and_port(address: str) -> tuple[str, int]:
     if address.startswith(("http://", "https://")):
-        raise InputError(
-            "--cluster: that is the address of a dashboard. Give the head's own address, such as HOST:6379, "
-            "or send the study there with `downturn jobs submit`."
-        )
+        raise InputError(_NOT_THE_DASHBOARD)
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if parts.hostname and parts.port and "@" not in parts.netloc:
@@ -77,7 +80,11 @@ def _running_here() -> str:
 def _require_answer(address: str) -> None:
     """Ray itself would keep trying for minutes."""
     try:
-        socket.create_connection(_host_and_port(address), timeout=_SECONDS_TO_ANSWER).close()
+        with socket.create_connection(_host_and_port(address), timeout=_SECONDS_TO_ANSWER) as line:
+            line.sendall(_GRPC_GREETING)
+            with suppress(ConnectionResetError):  # how a cluster that speaks TLS answers
+                if line.recv(5) == b"HTTP/":
+                    raise InputError(_NOT_THE_DASHBOARD)
     except OSError as error:
         raise DownturnError(
             f"No Ray cluster answers at {address} ({error.strerror or error}). Check the address, and that it is up."

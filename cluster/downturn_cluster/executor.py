@@ -59,8 +59,10 @@ class RayExecutor(Executor):
 
     def __exit__(self, *exception: object) -> None:
         self._opened.close()
-        if exception[0] is None:
-            _say(f"Ray: {self.blocks_by_node.total():,} block(s) ran on {len(self.blocks_by_node)} node(s).")
+        if exception[0] is None and self.blocks_by_node:
+            _say(f"Ray: {self.blocks_by_node.total():,} blocks ran on {len(self.blocks_by_node)} node(s).")
+        elif exception[0] is None:
+            _say("Ray: no step was large enough to share out.")
 
     def map(
         self, task: Callable[[Shared, Block], Result], shared: Shared, blocks: Sequence[Block], label: str

@@ -19,6 +19,7 @@ from downturn.tables import TableSource
 from downturn.tables.locate import finding_files, locate
 
 ORDER_FILE = "job.json"
+START_SCRIPT = "start.sh"
 FORMAT_VERSION = 1
 LARGEST_UPLOAD_BYTES = 100_000_000
 """A Ray dashboard refuses a larger request."""
@@ -66,6 +67,7 @@ def write_bundle(bundle: Bundle, order: Mapping[str, Any], target: Path) -> None
     content = {"format_version": FORMAT_VERSION, "study": bundle.settings, "folder": base, **order}
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr(ORDER_FILE, json.dumps({**content, "checksums": bundle.checksums}))
+        archive.writestr(START_SCRIPT, Path(__file__).with_name(START_SCRIPT).read_text())
         archive.writestr(f"{base}/", "")
         for inside, path in {posixpath.normpath(f"{base}/{name}"): path for name, path in bundle.files.items()}.items():
             archive.write(path, inside)

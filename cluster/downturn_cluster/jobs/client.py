@@ -13,7 +13,6 @@ from uuid import uuid4
 
 import downturn
 from downturn.errors import DownturnError, InputError
-from downturn_cluster import job_start
 from downturn_cluster.jobs import tracking
 from downturn_cluster.jobs.dashboard import Dashboard, Refused, Unreachable
 
@@ -63,7 +62,7 @@ class Jobs:
     ) -> str:
         """Upload a study and the files it names, and return the job's name. `resume` names an interrupted job."""
         from downturn.study.loading import load_study
-        from downturn_cluster.jobs.bundle import gather, write_bundle
+        from downturn_cluster.jobs.bundle import START_SCRIPT, gather, write_bundle
 
         loaded = load_study(study, data_dir, overrides)
         self._dashboard.ask("GET", "/api/version")
@@ -88,11 +87,8 @@ class Jobs:
                 self._dashboard.ask("PUT", f"/api/packages/gcs/{job}.zip", data=upload)
         request = {
             "submission_id": job,
-            "entrypoint": f'exec "${job_start.PYTHON_VARIABLE}" -P -m downturn_cluster.jobs.driver',
-            "runtime_env": {
-                "working_dir": f"gcs://{job}.zip",
-                "worker_process_setup_hook": f"{job_start.__name__}.{job_start.name_python.__name__}",
-            },
+            "entrypoint": f". ./{START_SCRIPT}",
+            "runtime_env": {"working_dir": f"gcs://{job}.zip"},
             "metadata": {"study": loaded.study.name},
         }
         self._dashboard.ask("POST", "/api/jobs/", json=request)
