@@ -1,0 +1,80 @@
+"""Simulates market shares, and from them each bank's deposits."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from downturn.arrays import Array, Floats
+from downturn.errors import listing
+from downturn.interfaces import FittedStressModule
+from downturn.stress.panel import BankPanel
+from downturn.stress.state import BankHistory, Projection, fitted_for
+from downturn_plugins.deposit_arma.arma import Arma
+
+_WHOLE_MARKET = 1 - 1e-6
+
+
+def market_shares(panel: BankPanel) -> Floats:
+    """Banks x categories x periods. NaN where a bank has no such deposits."""
+    balances = panel.balances["deposits"]
+    return np.divide(balances, panel.market["deposits"], out=np.full(balances.shape, np.nan), where=balances > 0)
+
+
+class FittedDepositARMA(FittedStressModule):
+    plugin: ClassVar[str] = "deposit_arma"
+    needs: ClassVar = ("market_deposits",)
+    provides: ClassVar = {"deposits": "amount", "deposit_shares": "detail"}
+    """The shares are paths x banks x deposit categories x periods."""
+    panel_items: ClassVar = ("deposits",)
+
+    models: dict[str, dict[str, Arma | None]]
+    """By bank and category. None where the bank had no such deposits."""
+    correlation: Array | None
+    """Of the shocks, in the order of `models`. None when they are independent."""
+
+    def project(self, projection: Projection, rng: np.random.Generator | None) -> Mapping[str, Floats]:
+        panel = projection.panel
+        shares = self.simulate(panel, projection.paths.count, projection.paths.horizon, rng)
+        projection.adjusted("A market share fell below zero, and was held at zero", shares < 0)
+        np.maximum(shares, 0, out=shares)
+        total = shares.sum(axis=1, keepdims=True)
+        # Where these banks are the whole market, one's loss is the others' gain.
+        closed = (np.nansum(market_shares(panel)[..., -1:], axis=0) > _WHOLE_MARKET) & (total > 0)
+        projection.adjusted("The market shares added up to over 100%, and were scaled down", (total > 1) & ~closed)
+        shares /= np.where(closed | (total > 1), total, 1)
+        return {"deposits": np.einsum("pbct,pct->pbt", shares, projection["market_deposits"]), "deposit_shares": shares}
+
+    def simulate(self, panel: BankPanel, count: int, periods: int, rng: np.random.Generator | None) -> Floats:
+        """Paths x banks x categories x periods of the ARMA processes themselves, before any limit applies."""
+        past, models = market_shares(panel), self._models(panel)
+        expected, response = np.zeros((len(models), periods)), np.zeros((len(models), periods, periods))
+        for at, (model, values) in enumerate(zip(models, past.reshape(len(models), -1), strict=True)):
+            recent = values[np.flatnonzero(np.isnan(values)).max(initial=-1) + 1 :]
+            if len(recent):
+                expected[at], response[at] = (model or Arma(mean=None, deviation=0.0)).forecast(recent, periods)
+        if rng is None:
+            shares = np.repeat(expected[:, None], count, axis=1)
+        else:
+            shocks = rng.standard_normal((len(models), count * periods))
+            if self.correlation is not None:
+                order = [(bank, category) for bank, models_of in self.models.items() for category in models_of]
+                rows = [order.index((bank, name)) for bank in panel.banks for name in panel.categories["deposits"]]
+                shocks = np.linalg.cholesky(self.correlation[np.ix_(rows, rows)]) @ shocks
+            shares = shocks.reshape(len(models), count, periods) @ response.transpose(0, 2, 1)
+            shares += expected[:, None]
+        return shares.reshape(*past.shape[:2], count, periods).transpose(2, 0, 1, 3)
+
+    def opening_warnings(self, history: BankHistory) -> list[str]:
+        panel = history.panel
+        names = [f"{category} deposits of {bank}" for bank in panel.banks for category in panel.categories["deposits"]]
+        held = np.isfinite(market_shares(panel)[..., -1]).ravel()
+        new = [name for name, model, has in zip(names, self._models(panel), held, strict=True) if has and not model]
+        return [f"these are new since the fit, and keep their opening share: {listing(new)}."] if new else []
+
+    def _models(self, panel: BankPanel) -> list[Arma | None]:
+        return [
+            model
+            for models in fitted_for(panel.banks, self.models, "bank")
+            for model in fitted_for(panel.categories["deposits"], models, "deposit category")
+        ]
