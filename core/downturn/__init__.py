@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from downturn.interfaces.model import load_model
     from downturn.interfaces.pd_adjuster import CreditData
     from downturn.scenarios.paths import Paths
+    from downturn.study.reproduce import reproduce
     from downturn.study.result import Result
     from downturn.study.runner import check, ecl, run
     from downturn.study.stored_runs import explain, movement
@@ -35,6 +36,7 @@ _MODULES = {
     "load_model": "interfaces.model",
     "movement": "study.stored_runs",
     "read_table": "tables",
+    "reproduce": "study.reproduce",
     "run": "study.runner",
 }
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "load_model",
     "movement",
     "read_table",
+    "reproduce",
     "run",
 ]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import downturn
-from downturn.cli import close, inspect, plugins, start, study
+from downturn.cli import close, inspect, plugins, reproduce, start, study
 from downturn.errors import DownturnError, DownturnWarning
 from downturn.plugins.catalogue import installed
 
@@ -21,6 +21,7 @@ _COMMANDS = (
     study.ecl,
     close.explain,
     close.movement,
+    reproduce.reproduce,
     plugins.plugins,
 )
 

@@ -88,6 +88,13 @@ class FittedDependenceModel(Fitted):
     def log_density(self, observed: pd.DataFrame, innovations: Floats) -> Floats:
         """How plausible each path of innovations (paths x periods x variables) is. Finite; higher is likelier."""
 
+    def from_normals(self, observed: pd.DataFrame, normals: Floats) -> Floats:
+        """The innovations that independent standard normals of the same shape stand for, without further chance.
+
+        Reverse stress searches in that space. A model may leave this out, and then cannot be reverse-stressed.
+        """
+        raise InputError(f"the dependence model {self.plugin!r} has no from_normals, which reverse stress needs.")
+
     def links(self) -> list[tuple[str, str, int]]:
         """The direct relationships that the model holds, as (leader, follower, lag in periods)."""
         return []

@@ -78,13 +78,17 @@ def _curves(model: PDModel, paths: Paths, periods: int, reversion: float) -> Flo
 
 
 def revert(marginal_pd: Floats, long_run_hazard: Floats, reversion_periods: float) -> Floats:
-    """Extend curves to the length of the long-run hazard, which their last hazard reaches in a straight line."""
+    """Extend curves to the length of the long-run hazard, their last departure from it fading in a straight line."""
     horizon, periods = marginal_pd.shape[-1], long_run_hazard.shape[-1]
     if periods <= horizon:
         return marginal_pd[..., :periods]
-    progress = np.minimum(np.arange(1, periods - horizon + 1) / max(reversion_periods, 1), 1)
-    last = hazard_from_marginal(marginal_pd)[..., -1:]
-    later = marginal_from_hazard((1 - progress) * last + progress * long_run_hazard[:, horizon:])
+    remaining = np.maximum(1 - np.arange(1, periods - horizon + 1) / max(reversion_periods, 1), 0)
+    last, usual = hazard_from_marginal(marginal_pd)[..., -1:], long_run_hazard[:, horizon - 1 : horizon]
+    # The departure is the share of the way from the long-run hazard to 1, or to 0, so no hazard needs clipping.
+    bound = (last > usual).astype(float)
+    share = np.divide(last - usual, bound - usual, out=np.zeros_like(last), where=last != usual)
+    ahead = long_run_hazard[:, horizon:]
+    later = marginal_from_hazard(ahead + remaining * share * (bound - ahead))
     later *= np.maximum(1 - marginal_pd.sum(axis=-1, keepdims=True), 0)
     return np.concatenate([marginal_pd, later], axis=-1)
 

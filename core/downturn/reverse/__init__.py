@@ -1,1 +1,1 @@
-"""Under construction."""
+"""Reverse stress: the most plausible macro paths that breach a limit, and the chance of a breach."""

@@ -98,8 +98,8 @@ def _remark_on_long_run(run: Run, models: PDModels, outlook: Outlook) -> None:
             ledger.warn(f"{whose} are zero for the first year in {riskless}, so those loans carry no 12-month loss.")
     if run.scenarios is not None and run.scenarios.horizon < outlook.periods:
         ledger.note(
-            f"After the scenarios end in {run.scenarios.periods[-1]}, each grade's default hazard returns to its "
-            f"long-run value in a straight line over {run.study.provision.reversion_months} months."
+            f"After the scenarios end in {run.scenarios.periods[-1]}, each grade's gap to its long-run default "
+            f"hazard closes in a straight line over {run.study.provision.reversion_months} months."
         )
 
 

@@ -18,14 +18,14 @@ from downturn.tables import write_table, write_workbook
 WORKBOOK = "results.xlsx"
 
 
-def check_destination(out: Path, overwrite: bool, marker: str = "report.html") -> None:
-    """Refuse early. Even with `overwrite`, only a folder that holds `marker` counts as ours to replace."""
+def check_destination(out: Path, overwrite: bool, marker: str = "manifest.json") -> None:
+    """Refuse early. Even with `overwrite`, only a folder with a report and `marker` counts as ours to replace."""
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         parent = next(folder for folder in out.resolve().parents if folder.exists())
         if not parent.is_dir() or not os.access(parent, os.W_OK):
             raise InputError(f"{out}: cannot be created, as {parent} is not a folder that you can write to.")
         return
-    if not (out / marker).is_file():
+    if not all((out / name).is_file() for name in (marker, "report.html", "summary.json")):
         raise InputError(f"{out}: exists and holds no earlier results, so it is left alone. Choose another folder.")
     if not overwrite:
         raise InputError(f"{out}: already holds results. Choose another folder, or pass --overwrite.")
@@ -34,7 +34,7 @@ def check_destination(out: Path, overwrite: bool, marker: str = "report.html") -
 
 
 @contextmanager
-def whole_folder(out: Path, overwrite: bool, marker: str = "report.html") -> Iterator[Path]:
+def whole_folder(out: Path, overwrite: bool, marker: str = "manifest.json") -> Iterator[Path]:
     """Yield a scratch folder that takes the place of `out` once the block ends without an error."""
     check_destination(out, overwrite, marker)
     target = out.resolve()

@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-import platform
 from dataclasses import asdict
 from datetime import UTC, datetime
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -13,6 +11,7 @@ from uuid import uuid4
 import pandas as pd
 
 from downturn.errors import InputError
+from downturn.execution.software import package_versions
 from downturn.plugins.catalogue import find_offer
 from downturn.study.context import Run
 from downturn.study.folder import file_hash, safe_name
@@ -21,7 +20,6 @@ from downturn.study.models import RunModel
 
 FORMAT = "downturn-run"
 FORMAT_VERSION = 1
-_PACKAGES = ("downturn", "numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "pyarrow", "pydantic")
 
 
 def model_file(model: RunModel) -> str:
@@ -69,16 +67,6 @@ def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str], f
         "notes": run.ledger.notes,
         "warnings": run.ledger.warnings,
     }
-
-
-def package_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            versions[package] = version(package)
-        except PackageNotFoundError:
-            versions[package] = "not installed"
-    return versions
 
 
 def content_hash(frame: pd.DataFrame) -> str:

@@ -12,6 +12,7 @@ from downturn.interfaces.store import StoredModel
 from downturn.plugins.catalogue import find_store
 from downturn.statistics.sample import require_series
 from downturn.study.folder import file_hash
+from downturn.study.governance import redefined_series
 from downturn.study.inputs import Inputs
 from downturn.tables.locate import locate
 
@@ -84,6 +85,7 @@ class RunModels:
         if choice.is_stored:
             fitted, stored = self.stored(role, choice), self._stored[choice.model]
             self.by_role[role] = RunModel(role, title, fitted, choice.model, stored.uri, stored.approved)
+            doubts = (*stored.doubts, *redefined_series(stored.series, self._inputs.study))
         else:
             model = choice.settings(self._inputs.study.window)
             try:
@@ -91,8 +93,9 @@ class RunModels:
             except InputError as error:
                 raise error.within(f"{role} ({choice.model})") from None
             self.by_role[role] = RunModel(role, title, fitted, choice.model, "fitted")
+            doubts = ()
         with self._inputs.remarks():
-            for warning in fitted.diagnostics.warnings:
+            for warning in (*doubts, *fitted.diagnostics.warnings):
                 ledger.warn(f"{title}: {warning}")
         return fitted
 
@@ -105,9 +108,8 @@ class RunModels:
             )
         self.stored(role, choice)
         if not (stored := self._stored[choice.model]).approved:
-            raise InputError(
-                f"{role}: {choice.model} is {stored.uri}, which is not approved, and this is a production run."
-            )
+            refusal = f"{role}: {choice.model} is {stored.uri}, which is not approved, and this is a production run."
+            raise InputError(" ".join([refusal, *stored.doubts]))
 
     def _load(self, name: str) -> StoredModel:
         if name.startswith(STORE_PREFIX):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from downturn.arrays import Floats
 from downturn.errors import InputError
@@ -83,6 +84,15 @@ class FittedCopulaModel(FittedDependenceModel):
             if condition.value is not None:
                 values[:, condition.period, self.variables.index(condition.variable)] = condition.value
         return Innovations(values, log_weights)
+
+    def from_normals(self, observed: pd.DataFrame, normals: Floats) -> Floats:
+        quantiles = np.ascontiguousarray(inside(ndtr(normals)).transpose(1, 2, 0))
+        for row in self._rows(observed, normals.shape[1]):
+            cells = tuple(np.transpose(row.cells))
+            # A leading residual that is missing from the recent past takes its conditional median.
+            uniforms = np.vstack([np.full((row.past, len(normals)), 0.5), quantiles[cells]])
+            quantiles[cells] = row.copula.draw(uniforms, row.observed)[0][row.past :]
+        return np.stack([margin.value(quantiles[:, column]).T for column, margin in enumerate(self.margins)], axis=-1)
 
     def log_density(self, observed: pd.DataFrame, innovations: Floats) -> Floats:
         innovations = np.asarray(innovations, dtype=float)

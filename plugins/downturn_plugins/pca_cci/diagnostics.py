@@ -45,7 +45,7 @@ def diagnose(
     if fitted.taming:
         span = f"{fitted.taming.periods.start or 'the start'} to {fitted.taming.periods.end or 'the end'}"
         equations.append(
-            f"From {span}, Z is {fitted.taming.method}d; then Z becomes (Z - {fitted.centre:.4g}) / {fitted.scale:.4g}"
+            f"From {span}, Z is {fitted.taming.method}d; then Z becomes (Z - {fitted.centre:z.4f}) / {fitted.scale:.4g}"
         )
     if credit is None or credit.std() == 0:
         warnings.append("The index was not checked against defaults or losses. Name a credit_series that varies.")

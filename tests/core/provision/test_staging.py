@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import downturn
 from downturn import BasePDs, ledger
+from downturn.credit.curves import hazard_from_marginal, marginal_from_hazard
 from downturn.provision.book import read_loans
 from downturn.provision.pd_models import PDModels, revert
 from downturn.provision.settings import ProvisionSettings, Staging
@@ -71,3 +74,14 @@ def test_hazards_revert_in_a_straight_line(periods, hazards):
     curve = revert(np.array([[[0.2, 0.08]]]), np.full((1, 7), 0.02), periods)[0, 0]
     survival = 1 - np.cumsum(curve) + curve
     assert curve / survival == pytest.approx([0.2, 0.1, *hazards])
+
+
+@given(st.integers(0, 1000), st.integers(1, 10), st.floats(0, 3))
+def test_a_neutral_scenario_reverts_to_exactly_the_long_run_and_others_stay_on_their_side(seed, horizon, scalar):
+    hazard = np.random.default_rng(seed).uniform(0, 0.2, (3, 20))
+    assert revert(marginal_from_hazard(hazard)[None, :, :horizon], hazard, 8)[0] == pytest.approx(
+        marginal_from_hazard(hazard)
+    )
+    later = hazard_from_marginal(revert(marginal_from_hazard(scalar * hazard)[None, :, :horizon], hazard, 8))[0]
+    assert ((later - hazard) * (scalar - 1) > -1e-9).all()
+    assert later.min() >= 0
