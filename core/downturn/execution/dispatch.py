@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from downturn import limits
 from downturn.execution.blocks import Block
 from downturn.execution.local import LocalExecutor
 from downturn.execution.threads import one_thread
 from downturn.execution.work import Work, inside_task
 from downturn.interfaces.executor import Executor
+from downturn.limits import limits_in_force
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
@@ -44,7 +44,7 @@ def map_blocks(
     """
     if inside_task():
         return (task(shared, block) for block in blocks)
-    results = (_active.get() or LocalExecutor()).map(Work(task, label, limits._active.get()), shared, blocks, label)
+    results = (_active.get() or LocalExecutor()).map(Work(task, label, limits_in_force()), shared, blocks, label)
     show = _with_bar if sys.stderr.isatty() else _with_log_lines
     return show(results, len(blocks), label)
 
