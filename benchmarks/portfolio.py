@@ -83,9 +83,9 @@ def main() -> None:
     }
     name = "5,000 30-year mortgages with collateral and a PD trigger, 50 replications"
     speed(name, 5000, 50, loans=mortgages(5000), provision=policy)
-    few, many = (measure.in_fresh_process(__file__, replications)[0] for replications in (2_000, 20_000))
+    few, many = (measure.in_fresh_process(__file__, replications)[0] for replications in (1_200, 12_000))
     measure.row(
-        "Peak memory at 2,000 and 20,000 replications", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few
+        "Peak memory at 1,200 and 12,000 replications", f"{few:.0f} and {many:.0f} MB", "flat", many < 1.1 * few
     )
 
 

@@ -122,7 +122,10 @@ def run_slots(
                     loss *= ead_scalar[date - 1]
                     counts[date, WRITTEN_OFF] += 1
                     counts[date, WRITE_OFF] += loss
-                    for earlier in range(max(joined, default_date - year), date):
+                    discount = (1 + terms.discount_rate[slot]) ** (-step / 12)
+                    for earlier in range(date - 1, max(joined, default_date - year) - 1, -1):
+                        if earlier < default_date:
+                            loss *= discount
                         counts[earlier, LOSS_12M] += loss
 
             if date <= last_date:

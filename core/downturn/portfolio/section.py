@@ -23,10 +23,10 @@ def portfolio_findings(outcome: Outcome) -> list[str]:
         )
     if forecast := summary.get("forecast"):
         charges = sorted((figures["pnl_charge"], name) for name, figures in forecast.items())
-        ends = dict.fromkeys(f"{show(charge, 'amount')} ({name})" for charge, name in (charges[0], charges[-1]))
+        low, high = (f"{show(charge, 'amount')} ({name})" for charge, name in (charges[0], charges[-1]))
         findings.append(
-            f"With new lending, the charge to profit and loss for {book} adds up to {' to '.join(ends)} by the end "
-            "of the scenarios."
+            f"To the end of the scenarios, with new lending, the charge to profit and loss for {book} "
+            + (f"is {low}." if low == high else f"ranges from {low} to {high}.")
         )
     return findings or [
         f"Along the cycle since {summary['start']}, the provision of {book} peaks at "
@@ -37,8 +37,9 @@ def portfolio_findings(outcome: Outcome) -> list[str]:
 def portfolio_section(outcome: Outcome, currency: str) -> Section:
     summary, period = outcome.summary(), PERIOD_NAME[outcome.frequency]
     loans = f"{outcome.loans:,} {'synthetic ' if outcome.is_synthetic else ''}loans"
+    times = "once" if outcome.settings.replications == 1 else f"{outcome.settings.replications:,} times"
     content: list[str | Section] = [
-        f"A book of {loans} is simulated {outcome.settings.replications:,} time(s). Each {period}, loans change grade, "
+        f"A book of {loans} is simulated {times}. Each {period}, loans change grade, "
         "default or are repaid as the credit cycle index dictates, and each leaver is replaced by a new loan. The "
         "defaults are simulated, not observed. Lines and tables show the mean; ranges show only borrowers' own luck, "
         "not doubt about the economy or the models." + (f" Amounts are in {currency}." if currency else ""),
@@ -61,7 +62,16 @@ def _history(outcome: Outcome, summary: dict[str, Any], currency: str) -> Sectio
         f"would have defaulted a year on average. Its provision peaks at {show(summary['peak_provision'], 'amount')} "
         f"in {summary['peak_provision_date']}. Each provision assumes that the economy of its date lasts one more "
         f"{period} and then returns to normal. The models were fitted on this same history.",
-        _chart(outcome, "Provision and write-offs", currency, losses, _band(table, "provision", "provisions")),
+        _chart(
+            outcome,
+            "Default rate",
+            "",
+            [_line("Default rate", means["default_rate"])],
+            _band(table, "default_rate", "Default rate"),
+            y_label=f"Share of performing exposure, a {period}",
+            y_format="percent",
+        ),
+        _chart(outcome, "Provision and write-offs", currency, losses, _band(table, "provision", "Provision")),
         _chart(outcome, "Exposure in stages 2 and 3", "", shares, y_label="Share of exposure", y_format="percent"),
         Section(title="Year by year", content=(_yearly("Through history", means),), folded=True),
     )
@@ -83,7 +93,7 @@ def _backtest(outcome: Outcome, table: pd.DataFrame, figures: dict[str, Any], cu
     )
     if (ratio := figures["actual_over_expected"]) is not None:
         verdict += (
-            " That is an easy test, since stage 2 is provided for life. Like for like, losses over all dates were "
+            " The provision also covers later years for loans in stage 2. Like for like, losses over all dates were "
             f"{ratio:.2f} times the expected loss for 12 months."
         )
     lines = [
@@ -91,19 +101,23 @@ def _backtest(outcome: Outcome, table: pd.DataFrame, figures: dict[str, Any], cu
         _line("Losses that followed", means["loss_12m"]),
         _line("Expected loss for 12 months", means["ecl_12m"], "dashed"),
     ]
-    caption = "Losses that followed are the write-offs on loans held at that date that are in default within a year."
+    caption = (
+        "Losses that followed are the write-offs on loans held at that date that are in default within a year, "
+        "discounted as the provision is."
+    )
     content = (
         f"The models are fitted on data up to {figures['cut_off']} and then frozen. {knows} The provision at the "
         f"cut-off is {show(figures['provision_at_cut_off'], 'amount')}, against losses of "
-        f"{show(figures['loss_12m_at_cut_off'], 'amount')} from the next year's defaults.",
+        f"{show(figures['loss_12m_at_cut_off'], 'amount')} from the next year's defaults. Those losses come from "
+        "the simulation, so this is no evidence about real borrowers.",
         verdict,
-        _chart(outcome, "Provisions against losses", currency, lines, _band(table, "loss_12m", "losses"), caption),
+        _chart(outcome, "Provisions against losses", currency, lines, _band(table, "loss_12m", "Losses"), caption),
         _chart(
             outcome,
             f"Charge to profit and loss, each {PERIOD_NAME[outcome.frequency]}",
             currency,
             [_line("Charge", means["pnl_charge"]), _line("Write-offs", means["write_off"])],
-            _band(table, "pnl_charge", "charges"),
+            _band(table, "pnl_charge", "Charge"),
             "The charge is the write-offs plus the change in provision. Below zero it is a release.",
         ),
         Section(title="Year by year", content=(_yearly("Backtest", means),), folded=True),
@@ -127,7 +141,7 @@ def _forecast(outcome: Outcome, figures: dict[str, dict[str, float]], currency: 
     if len(figures) > len(shown):
         caption += f" The first {len(shown)} scenarios are shown."
     charted = {"provision": "Provision", "cumulative_pnl_charge": "Charge to profit and loss, cumulative"}
-    content = (
+    content: tuple[str | Table | Chart | Section, ...] = (
         "Each scenario is taken as certain from its first period, as in a stress test, so its losses are provided for "
         "early and the provision is later released.",
         Table.of(
@@ -171,7 +185,7 @@ def _line(label: str, values: pd.Series, style: Any = "line") -> Line:
 
 def _band(table: pd.DataFrame, measure: str, noun: str) -> Band:
     rows = table[table["measure"] == measure]
-    return Band(label=f"90% of {noun}", x=rows["date"], low=rows["p5"], high=rows["p95"])
+    return Band(label=f"{noun}, 90% range", x=rows["date"], low=rows["p5"], high=rows["p95"])
 
 
 def _chart(

@@ -35,7 +35,7 @@ class Slots(NamedTuple):
     """Where the slot's segment lies in `Rules.new_curve` and `Rules.new_months`."""
 
     def take(self, rows: slice) -> "Slots":
-        return Slots(self.terms.take(rows), *(np.array(column[rows]) for column in self[1:]))  # type: ignore[index]
+        return Slots(self.terms.take(rows), *(np.array(column[rows]) for column in self[1:]))  # type: ignore[arg-type]
 
 
 class Rules(NamedTuple):
