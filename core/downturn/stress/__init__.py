@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from downturn.stress.engine import BankSystem
     from downturn.stress.panel import BankPanel
     from downturn.stress.reading import read_panel
+    from downturn.stress.simulation import simulate
     from downturn.stress.state import BankHistory, Projection
 
-__all__ = ["BankHistory", "BankPanel", "BankSystem", "Projection", "import_ba900", "read_panel"]
+__all__ = ["BankHistory", "BankPanel", "BankSystem", "Projection", "import_ba900", "read_panel", "simulate"]
 
 _MODULES = {
     "BankHistory": "state",
@@ -19,6 +20,7 @@ _MODULES = {
     "Projection": "state",
     "import_ba900": "ba900",
     "read_panel": "reading",
+    "simulate": "simulation",
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from downturn.arrays import Floats
-from downturn.errors import InputError
+from downturn.errors import InputError, listing
 from downturn.execution import stream
 from downturn.exhibits import Band, Chart, Diagnostics, Line, NumberFormat, Table
 from downturn.interfaces.stress import FittedStressModule
@@ -43,6 +43,7 @@ class Backtest:
         y_label: str = "Amount, in the panel's unit",
         y_format: NumberFormat = "amount",
         remark: str = "",
+        judge: bool = True,
     ) -> Diagnostics:
         """The diagnostics with a chart of a quantity's sum, and a table of errors for each of its rows, `names`."""
         dates, count = self.history.panel.periods, self.periods
@@ -60,12 +61,19 @@ class Backtest:
             }
         )
         metrics = {"backtest_worst_mean_error": frame["Mean absolute error"].max()}
-        bands = []
+        bands, doubts = [], []
+        model_error, naive_error = frame.iloc[:, 1:3].mean()
+        if model_error > naive_error:
+            doubts.append(f"missed by {model_error:.1%} on average, against {naive_error:.1%} for assuming no change")
         if self.drawn is not None:
             draws = self.drawn[quantity]
             low, high = np.quantile(draws, _RANGE, axis=0)
             frame["Inside the 90% range"] = ((low <= outcome) & (outcome <= high)).mean(axis=1)
             metrics["backtest_share_in_range"] = frame["Inside the 90% range"].mean()
+            if (outside := frame["Inside the 90% range"] < 0.5).any():
+                doubts.append(
+                    f"had the outcome outside its 90% range most of the time for {listing(frame[''][outside], most=12)}"
+                )
             low, high = np.quantile(draws.sum(axis=1), _RANGE, axis=0)
             bands.append(Band(label="90% range", x=dates[-count:], low=low, high=high))
         caption = (
@@ -86,13 +94,15 @@ class Backtest:
             caption=caption,
         )
         table = Table.of(f"Out-of-sample errors: {title}", frame, dict.fromkeys(frame.columns[1:], "percent"), caption)
-        return Diagnostics(
-            **{
-                **dict(diagnostics),
-                "metrics": diagnostics.metrics
-                | {name: max(value, diagnostics.metrics.get(name, 0)) for name, value in metrics.items()},
+        # A module that is tested on several measures keeps its worst error.
+        metrics = {name: max(v, diagnostics.metrics.get(name, 0)) for name, v in metrics.items() if np.isfinite(v)}
+        warnings = [f"Out of sample, the projection {', and '.join(doubts)}."] if doubts and judge else []
+        return diagnostics.model_copy(
+            update={
+                "metrics": diagnostics.metrics | {name: float(value) for name, value in metrics.items()},
                 "tables": (*diagnostics.tables, table),
                 "charts": (*diagnostics.charts, chart),
+                "warnings": (*diagnostics.warnings, *warnings),
             }
         )
 

@@ -13,7 +13,7 @@ from downturn.execution import stream
 from downturn.interfaces.stress import FittedStressModule, QuantityKind, StressModule
 from downturn.scenarios.paths import Paths
 from downturn.stress.ordering import in_order
-from downturn.stress.state import BankHistory, Projection
+from downturn.stress.state import Adjustment, BankHistory, Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class BankSystem:
         """Every quantity, with one row per macro path. Without `rng`, bank-specific shocks are off."""
         return self.run(paths, rng)[0]
 
-    def run(self, paths: Paths, rng: np.random.Generator | None) -> tuple[dict[str, Floats], dict[str, Flags]]:
+    def run(self, paths: Paths, rng: np.random.Generator | None) -> tuple[dict[str, Floats], dict[Adjustment, Flags]]:
         """The quantities, and the paths on which each floor or cap applied."""
         if paths.history.index[-1] != self.opening_date or paths.horizon < self.periods:
             raise InputError(
@@ -84,32 +84,36 @@ class BankSystem:
         # A stream per module, so that swapping one leaves the others' draws as they were.
         seed = None if rng is None else int(rng.integers(2**63))
         quantities: dict[str, Floats] = {}
-        adjustments: dict[str, Flags] = {}
+        adjustments: dict[Adjustment, Flags] = {}
         for name, module in self.modules.items():
             needed = {quantity: quantities[quantity] for quantity in module.needs}
             projection = Projection(self.history, paths, needed, self.securities_haircut, adjustments)
             try:
-                provided = module.project(projection, None if seed is None else stream(seed, name))
-                quantities |= self._checked(module, provided, paths.count)
+                quantities |= checked_projection(module, projection, None if seed is None else stream(seed, name))
             except InputError as error:
                 raise error.within(f"Stress module {name}") from None
         return quantities, adjustments
 
-    def _checked(self, module: FittedStressModule, provided: Mapping[str, Floats], count: int) -> dict[str, Floats]:
-        if set(provided) != set(module.provides):
-            raise InputError(f"declares {listing(module.provides)}, but returns {listing(provided) or 'nothing'}.")
-        checked = {}
-        for name, kind in module.provides.items():
-            values = np.asarray(provided[name], dtype=float).view()
-            shape = (count, *(values.shape[1:-1] if kind == "detail" else [len(self.banks)]), self.periods)
-            if values.shape != shape:
-                raise InputError(f"{name!r} must have the shape {shape}; got {values.shape}.")
-            if not (finite := np.isfinite(values)).all():
-                whose = "" if kind == "detail" else f" for {listing(np.array(self.banks)[~finite.all(axis=(0, 2))])}"
-                raise InputError(f"{name!r} is not a finite number{whose}. Check the macro paths and their units.")
-            values.flags.writeable = False
-            checked[name] = values
-        return checked
+
+def checked_projection(
+    module: FittedStressModule, projection: Projection, rng: np.random.Generator | None
+) -> dict[str, Floats]:
+    """What a module projects, read-only, and refused unless it is what the module declares."""
+    provided, banks, paths = module.project(projection, rng), projection.panel.banks, projection.paths
+    if set(provided) != set(module.provides):
+        raise InputError(f"declares {listing(module.provides)}, but returns {listing(provided) or 'nothing'}.")
+    checked = {}
+    for name, kind in module.provides.items():
+        values = np.asarray(provided[name], dtype=float).view()
+        shape = (paths.count, *(values.shape[1:-1] if kind == "detail" else [len(banks)]), paths.horizon)
+        if values.shape != shape:
+            raise InputError(f"{name!r} must have the shape {shape}; got {values.shape}.")
+        if not (finite := np.isfinite(values)).all():
+            whose = "" if kind == "detail" else f" for {listing(np.array(banks)[~finite.all(axis=(0, 2))])}"
+            raise InputError(f"{name!r} is not a finite number{whose}. Check the macro paths and their units.")
+        values.flags.writeable = False
+        checked[name] = values
+    return checked
 
 
 def joined(history: BankHistory, module: FittedStressModule) -> BankHistory:

@@ -175,7 +175,7 @@ def _market_and_banks(everyone: list[str], source: PanelFile) -> tuple[str | Non
     banks = tuple(dict.fromkeys(source.banks or [name for name in everyone if name != market]))
     if clashing := [name for name in banks if name in (market, *totals) or name.casefold() == SYSTEM.casefold()]:
         raise InputError(
-            f"{clashing[0]!r} is the name of a total, not of a bank. Name it under market, or list the banks without it."
+            f"{clashing[0]!r} is the name of a total, not of a bank. Set market to it, or list the banks without it."
         )
     if not banks:
         raise InputError("there is a market total, but no bank.")
@@ -221,7 +221,7 @@ class _Repairs:
                     f"{bank} has no {what} after {self.periods[known[-1]]}. Add the rows, with 0 if there are none."
                 )
             steps = np.diff(known)
-            for before, step in zip(known[steps > 1], steps[steps > 1], strict=True):
+            for before, step in zip(known[:-1][steps > 1], steps[steps > 1], strict=True):
                 gap = np.arange(before + 1, before + step)
                 if len(gap) > self.longest:
                     self.gaps.setdefault(tuple(gap), []).append(f"{what} of {bank}")

@@ -37,11 +37,11 @@ def replayed(replay: Replay, history: pd.DataFrame, variables: Mapping[str, Vari
     paths = derive_paths(Paths.from_frames(history, {replay.name or f"Replay from {start}": frame}), variables)
     if overruled := [n for n in replay.series if n in variables and set(variables[n].inputs) <= set(paths.variables)]:
         raise InputError(f"{listing(overruled)} follows from another replayed series. Replay only one of the two.")
-    ledger.note(describe_replay(replay, episode))
     return paths
 
 
-def describe_replay(replay: Replay, episode: pd.PeriodIndex) -> str:
+def describe_replay(replay: Replay, path: Paths, labels: Mapping[str, str]) -> str:
+    start = first_period(replay.start, path.frequency)
     ways = {
         "growth": "grow from today's level as they did then",
         "changes": "move from today's level by as much as they did then",
@@ -50,9 +50,9 @@ def describe_replay(replay: Replay, episode: pd.PeriodIndex) -> str:
     parts = [
         f" These {text}: {', '.join(names)}."
         for way, text in ways.items()
-        if (names := [name for name, how in replay.series.items() if how == way])
+        if (names := [labels.get(name, name) for name, how in replay.series.items() if how == way])
     ]
-    return f"The replay repeats {episode[0]} to {episode[-1]}.{''.join(parts)}"
+    return f"The replay repeats {start} to {start + path.horizon - 1}.{''.join(parts)}"
 
 
 def _repeat(series: pd.Series, episode: pd.PeriodIndex, how: str) -> np.ndarray:

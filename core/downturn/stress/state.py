@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,11 @@ class BankHistory:
         return replace(self, derived={**self.derived, **derived}, by_bank=self.by_bank.union(by_bank))
 
 
+class Adjustment(NamedTuple):
+    what: str
+    routine: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Projection:
     """A projection in progress. `projection["loans"]` is a quantity that the module declared it needs."""
@@ -78,7 +83,7 @@ class Projection:
     quantities: Mapping[str, Floats]
     securities_haircut: float = 0.0
     """The share of the opening securities' value that is lost in the first period."""
-    adjustments: dict[str, Flags] = field(default_factory=dict)
+    adjustments: dict[Adjustment, Flags] = field(default_factory=dict)
     """The paths on which each adjustment was made."""
 
     def __getitem__(self, quantity: str) -> Floats:
@@ -97,10 +102,14 @@ class Projection:
             raise InputError(f"{quantity!r} has no value at the opening date, {self.panel.periods[-1]}.")
         return values
 
-    def adjusted(self, what: str, where: Flags) -> None:
-        """Record a floor or a cap, so that the run counts it. `where` has paths as its first axis."""
+    def adjusted(self, what: str, where: Flags, routine: bool = False) -> None:
+        """Record a floor or a cap, so that the run counts it. `where` has paths as its first axis.
+
+        A run warns of one that is frequent, unless it is a `routine` part of the method.
+        """
+        key = Adjustment(what, routine)
         if (paths := where.reshape(len(where), -1).any(axis=1)).any():
-            self.adjustments[what] = paths | self.adjustments.get(what, False)
+            self.adjustments[key] = paths | self.adjustments.get(key, False)
 
 
 def fitted_for(names: Iterable[str], fitted: Mapping[str, Value], what: str) -> list[Value]:

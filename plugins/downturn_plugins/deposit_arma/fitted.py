@@ -41,7 +41,8 @@ class FittedDepositARMA(FittedStressModule):
         total = shares.sum(axis=1, keepdims=True)
         # Where these banks are the whole market, one's loss is the others' gain.
         closed = (np.nansum(market_shares(panel)[..., -1:], axis=0) > _WHOLE_MARKET) & (total > 0)
-        projection.adjusted("The market shares added up to over 100%, and were scaled down", (total > 1) & ~closed)
+        too_much = (total > 1) & ~closed
+        projection.adjusted("The shares of a category passed 100% and were scaled down", too_much, routine=True)
         shares /= np.where(closed | (total > 1), total, 1)
         return {"deposits": np.einsum("pbct,pct->pbt", shares, projection["market_deposits"]), "deposit_shares": shares}
 

@@ -28,6 +28,8 @@ class Part(BaseModel):
 
 class EstimatedModule(StressModule):
     is_random: ClassVar[bool] = False
+    unstressed: ClassVar[dict[str, float]] = {}
+    """The settings that state a stress, at the values with which a backtest should match what happened."""
 
     backtest_months: NonNegativeInt = 36
     """How many of the last months a second fit leaves out, and is tested on. 0 skips the test."""
@@ -36,7 +38,8 @@ class EstimatedModule(StressModule):
         history.panel.require(self.fitted_type.panel_items)
         self.check(history.panel)
         fitted = self._estimate(history)
-        tested = with_backtest(fitted, history, self.backtest_months, self._estimate, self._show, self.is_random)
+        estimate = self.model_copy(update=self.unstressed)._estimate
+        tested = with_backtest(fitted, history, self.backtest_months, estimate, self._show, self.is_random)
         return fitted.model_copy(update={"diagnostics": tested})
 
     @abstractmethod

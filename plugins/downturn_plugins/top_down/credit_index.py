@@ -116,11 +116,14 @@ class CreditIndex(EstimatedModule):
 
     def _show(self, test: Backtest, diagnostics: Diagnostics) -> Diagnostics:
         measures = list(self._measures(test.history.panel).values())
+        remark = "This tests the level. Impairments take only the changes in the index."
         for measure in dict.fromkeys(measures):
             actual = _actual(test.history, measure).reindex(test.history.panel.periods).to_numpy()[None]
             test_of_one = test.of_rows("default_risk", [measures.index(measure)])
             unit = "percent" if measure == _COVERAGE else "number"
-            diagnostics = test_of_one.added_to(diagnostics, "default_risk", measure, [measure], actual, measure, unit)
+            diagnostics = test_of_one.added_to(
+                diagnostics, "default_risk", measure, [measure], actual, measure, unit, remark, judge=False
+            )
         return diagnostics
 
 
@@ -161,7 +164,7 @@ def _diagnose(history: BankHistory, measures: Mapping[str, str], fits: Mapping[s
             sensitivity_table(
                 "Sensitivity of default risk",
                 effects,
-                "The relative change when one variable is a standard deviation above its mean, once its lag has passed.",
+                "The relative change when one variable is one deviation above its mean, once its lag has passed.",
                 headers=str,
             ),
         ),

@@ -89,6 +89,7 @@ class Impairment(EstimatedModule):
     """Each bank's impairment coverage, moved from its opening value by the credit indices of its loans."""
 
     fitted_type: ClassVar = FittedImpairment
+    unstressed: ClassVar = {"uplift": 0.0}
 
     method: Method = "vasicek"
     """`vasicek` weights the indices by their correlation with coverage. `linear` fits a non-negative weight to the

@@ -53,6 +53,7 @@ class OtherEquity(EstimatedModule):
 
     fitted_type: ClassVar = FittedOtherEquity
     is_random: ClassVar[bool] = True
+    unstressed: ClassVar = {"profit_haircut": 0.0}
 
     largest_move: PositiveFloat = 0.1
     """Past movements larger than this share of equity, up or down, are left out."""
@@ -112,7 +113,7 @@ def _diagnose(
         )
     lines = {"Actual": kept.mean(axis=1), "Mean": pd.Series(kept.mean().mean(), kept.index)}
     return Diagnostics(
-        purpose="Projects each bank's equity: credit losses reduce it, and all other movements are drawn from its past.",
+        purpose="Projects each bank's equity: credit losses reduce it, and other movements are drawn from its past.",
         sample=describe_sample(kept.dropna(how="all").index),
         equations=(
             "movement = (change in equity + change in impairments) / previous equity",
