@@ -50,7 +50,7 @@ def _downturn(
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input, and 1 for a failure."""
     usual = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *place, **more: (  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, category, *place, **more: (
         f"Warning: {message}\n" if issubclass(category, DownturnWarning) else usual(message, category, *place, **more)
     )
     try:

@@ -35,7 +35,9 @@ def roll_forward(
     codes, loans = pd.factorize(pd.concat(lists, ignore_index=True))
     in_old, in_new, in_write_offs = np.split(codes, np.cumsum([len(old.book), len(new.book)]))
     before, after = _side(old, in_old, len(loans)), _side(new, in_new, len(loans))
-    written_off = np.bincount(in_write_offs, None if write_offs is None else write_offs["amount"], len(loans))
+    written_off = np.bincount(in_write_offs, None if write_offs is None else write_offs["amount"], len(loans)).astype(
+        float
+    )
     _remark(before, after, written_off, loans, write_offs is not None)
 
     # A loan that leaves by write-off defaults first, so it passes through stage 3.
@@ -45,7 +47,7 @@ def roll_forward(
     joins, leaves, moves = ~before.open, before.open & ~stays, stays & (before.stage != last_stage)
 
     def by_stage(stage: Integers, amounts: Floats) -> Floats:
-        return np.bincount(stage, amounts, len(STAGES) + 1)[1:]
+        return np.bincount(stage, amounts, len(STAGES) + 1)[1:].astype(float)
 
     def transfers(opening: Floats) -> dict[str, Floats]:
         moved = {stage: opening * (moves & (last_stage == stage)) for stage in STAGES}

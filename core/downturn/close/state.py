@@ -91,16 +91,15 @@ def state_files(
 def _document(basis: ProvisionBasis) -> _Basis:
     outlook, paths, scales = basis.outlook, basis.scenarios, []
     for position, (segment, scale) in enumerate(outlook.scales.by_segment.items()):
-        model = basis.models and basis.models.by_segment[segment]
+        model = basis.models.by_segment[segment] if basis.models else None
         long_run = outlook.long_run[position] if outlook.long_run else None
         adjuster = None if model is None or isinstance(model, BasePDs) else model.to_document()
         scales.append(_Scale(segment=segment, **vars(scale), long_run=long_run, adjuster=adjuster))
-    scenarios = paths and _Scenarios(
-        variables=paths.variables,
-        values=paths.values,
-        history_start=str(paths.history.index[0]),
-        history={str(name): column.to_numpy() for name, column in paths.history.items()},
-    )
+    scenarios = None
+    if paths is not None:
+        history = {str(name): column.to_numpy() for name, column in paths.history.items()}
+        start = str(paths.history.index[0])
+        scenarios = _Scenarios(variables=paths.variables, values=paths.values, history_start=start, history=history)
     return _Basis(
         format_version=FORMAT_VERSION,
         frequency=outlook.frequency,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from downturn.arrays import Floats
 
@@ -31,7 +32,7 @@ def marginal_from_matrices(matrices: Iterable[Floats]) -> Floats:
     return np.stack(columns, axis=-1)
 
 
-def convert_rate(rate: Floats, from_months: float, to_months: float) -> Floats:
+def convert_rate(rate: ArrayLike, from_months: float, to_months: float) -> Floats:
     """A default rate over one length of time as the rate over another, at a constant hazard."""
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-np.asarray(rate, dtype=float)) * (to_months / from_months))

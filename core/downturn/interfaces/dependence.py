@@ -41,7 +41,7 @@ def check_conditions(conditions: Sequence[Condition], variables: Sequence[str], 
             cause = "give either a quantile or a value."
         elif value is not None:
             cause = "" if np.isfinite(value) else f"the value must be finite, got {value}."
-        elif np.ndim(quantile) == 0:
+        elif np.isscalar(quantile):
             cause = "" if 0 < ends[0] < 1 else f"a quantile lies strictly between 0 and 1, got {quantile}."
         else:
             rising = len(ends) == 2 and 0 <= ends[0] < ends[1] <= 1

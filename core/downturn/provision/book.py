@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -81,7 +82,7 @@ def read_loans(
     if scales is not None and "grade" in loans:
         with problems.collecting():
             for field in ("grade", "origination_grade"):
-                scales.check(reader.segment, loans[field], lambda bad, why, field=field: mapped.check(bad, field, why))
+                scales.check(reader.segment, loans[field], partial(mapped.check, field=field))
     problems.raise_any()
     _note_unused(mapped)
     return LoanBook(pd.DataFrame(loans, copy=False), table.name)

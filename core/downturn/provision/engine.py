@@ -97,8 +97,8 @@ def provide(
         ecl_lifetime=ecl[1],
         ecl=ecl[2],
     )
-    totals = totals.reshape(len(book.segments), len(STAGES), -1)
-    return Provision(by_loan, totals, tuple(book.segments), outlook.weights, outlook.names)
+    by_segment = totals.reshape(len(book.segments), len(STAGES), -1)
+    return Provision(by_loan, by_segment, tuple(book.segments), outlook.weights, outlook.names)
 
 
 def _provide_block(job: _Job, block: Block) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from downturn.arrays import Flags, Integers
+from downturn.arrays import Integers
 from downturn.errors import listing
 
 NO_GRADE, DEFAULTED, UNKNOWN, NO_SCALE = -1, -2, -3, -4
@@ -44,13 +44,15 @@ class RatingScales:
                 lookup[row, column] = position.get((key, label), otherwise)
         return lookup[segment.codes, grade.codes]
 
-    def check(self, segment: pd.Categorical, grade: pd.Categorical, refuse: Callable[[Flags, str], None]) -> Integers:
-        """`locate`, calling `refuse` with the loans that have no curve and why."""
+    def check(self, segment: pd.Categorical, grade: pd.Categorical, refuse: Callable[..., None]) -> Integers:
+        """`locate`, calling `refuse(bad, cause=...)` with the loans that have no curve and why."""
         curves = self.locate(segment, grade)
         if (bad := curves == NO_SCALE).any():
-            refuse(bad, f"there are no PDs for the segment {listing(map(repr, segment[bad].unique()))}")
+            refuse(bad, cause=f"there are no PDs for the segment {listing(map(repr, segment[bad].unique()))}")
         if (bad := curves == UNKNOWN).any():
             name = segment[bad.argmax()]
             scale = self.by_segment[name if name in self.by_segment else None]
-            refuse(bad, f"unknown grade; there are PDs for {listing(scale.grades, most=25)}. Map it in loans.labels")
+            refuse(
+                bad, cause=f"unknown grade; there are PDs for {listing(scale.grades, most=25)}. Map it in loans.labels"
+            )
         return curves

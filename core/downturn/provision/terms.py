@@ -27,7 +27,7 @@ class LoanTerms(NamedTuple):
 
     def take(self, rows: Flags | slice) -> "LoanTerms":
         # Always a copy: one array layout means one compiled version of each loop.
-        return LoanTerms(*(np.array(column[rows]) for column in self))
+        return LoanTerms._make(np.array(column[rows]) for column in self)
 
 
 def loan_terms(book: LoanBook, outlook: Outlook, stage: Integers, policy: ProvisionSettings) -> LoanTerms:

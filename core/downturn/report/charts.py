@@ -64,7 +64,8 @@ def draw(chart: Chart, image_format: Literal["svg", "png"], colours: dict[str, s
 
 
 def _categories(chart: Chart) -> list[str]:
-    return list(dict.fromkeys(str(x) for part in (*chart.lines, *chart.bands) for x in part.x))
+    runs = [line.x for line in chart.lines] + [band.x for band in chart.bands]
+    return list(dict.fromkeys(str(x) for run in runs for x in run))
 
 
 def _positions(chart: Chart, x: Sequence[Any]) -> np.ndarray:
@@ -89,7 +90,8 @@ def _plot(axes: Axes, chart: Chart, colours: dict[str, str]) -> list[tuple[Any, 
         low, high = (np.array(edge, dtype=float) for edge in (band.low, band.high))
         shade = str(max(0.88 - 0.13 * position, 0.45))
         handles.append((axes.fill_between(_positions(chart, band.x), low, high, color=shade, linewidth=0), band.label))
-    bars, used = [line for line in chart.lines if line.style == "bars"], set()
+    bars = [line for line in chart.lines if line.style == "bars"]
+    used: set[str] = set()
     for line in chart.lines:
         x, y = _positions(chart, line.x), np.array(line.y, dtype=float)
         colour = _colour(line, colours, used)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from downturn.errors import Problems
-from downturn.exhibits import Chart, Line, Section, Table
+from downturn.exhibits import Chart, Line, NumberFormat, Section, Table
 from downturn.periods import PERIOD_NAME, periods_per_year
 from downturn.scenarios.given import scenario_frame
 from downturn.scenarios.paths import Paths
@@ -78,7 +78,7 @@ def _chart(
         if paths.count > _MOST_SCENARIOS_DRAWN:
             caption += f" The first {_MOST_SCENARIOS_DRAWN} scenarios are drawn."
     x_label = PERIOD_NAME[paths.frequency].capitalize() if paths else "Date"
-    y_format = "percent" if is_rate else "number"
+    y_format: NumberFormat = "percent" if is_rate else "number"
     return Chart(title=title, x_label=x_label, y_label=y_label, lines=tuple(lines), caption=caption, y_format=y_format)
 
 

@@ -48,7 +48,7 @@ class CreditInputs:
 
     @once
     def given_outlook(self) -> Outlook | None:
-        return self._study.pd_curves and read_outlook(self._study.pd_curves, self._study.frequency)
+        return read_outlook(self._study.pd_curves, self._study.frequency) if self._study.pd_curves else None
 
     @once
     def scales(self) -> RatingScales:

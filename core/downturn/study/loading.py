@@ -35,7 +35,8 @@ def load_study(
     overrides: Mapping[str, Any] | None = None,
 ) -> LoadedStudy:
     """Validate a study. A DataFrame may stand wherever a file name would, in a mapping or an override."""
-    file, lines = None, {}
+    file = None
+    lines: dict[str, int] = {}
     if isinstance(source, Study):
         data: Any = source.model_dump(mode="json", exclude_unset=True)
     elif isinstance(source, Mapping):

@@ -101,7 +101,8 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _one_source_of_pds(self) -> "Study":
-        modelled = any(part.base_pds or part.pd_adjuster for part in (self, *self.segments.values()))
+        parts: list[Study | Segment] = [self, *self.segments.values()]
+        modelled = any(part.base_pds or part.pd_adjuster for part in parts)
         if self.pd_curves and modelled:
             raise ValueError("pd_curves replaces base_pds and pd_adjuster; give one or the other")
         return self

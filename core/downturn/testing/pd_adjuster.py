@@ -13,7 +13,7 @@ from downturn.testing.synthetic import synthetic_base, synthetic_history, synthe
 def check_pd_adjuster(model: PDAdjuster, cycle_index: CycleIndex | None = None) -> None:
     """`model` may use any series of `synthetic_history`. Its base is a quarterly matrix with grades A, B and C."""
     history = synthetic_history()
-    index = cycle_index and cycle_index.fit(history)
+    index = cycle_index.fit(history) if cycle_index else None
     data = CreditData(history, synthetic_base(), index, {"A": 5.0, "B": 3.0, "C": 2.0}, model.read_table())
     fitted = model.fit(data)
     require(history.equals(synthetic_history()), "fit must not change the history")

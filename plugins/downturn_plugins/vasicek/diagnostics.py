@@ -102,8 +102,14 @@ def _sensitivity_chart(fitted: FittedVasicek) -> Chart:
     z, grades = np.linspace(-3, 3, 13), fitted.base.grades
     pds, shown = _annual_pds(fitted, z), sorted({len(grades) // 2, 2 * len(grades) // 3, 5 * len(grades) // 6})
     lines = tuple(Line(label=f"Grade {grades[row]}", x=z, y=pds[:, row]) for row in shown)
-    labels = {"x_label": "Credit cycle index (standard deviations)", "y_label": "One-year PD"}
-    return Chart(title="PD against the cycle", lines=lines, x_format="number", y_format="percent", **labels)
+    return Chart(
+        title="PD against the cycle",
+        x_label="Credit cycle index (standard deviations)",
+        y_label="One-year PD",
+        lines=lines,
+        x_format="number",
+        y_format="percent",
+    )
 
 
 def _history_chart(actual: pd.Series, modelled: pd.Series) -> Chart:

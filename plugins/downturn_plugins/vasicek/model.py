@@ -92,7 +92,7 @@ class Vasicek(PDAdjuster):
         if self.long_run_pd is not None:
             given = self.long_run_pd
             annual = evidence.annual_pd if isinstance(given, str) else given
-            base = calibrated(base, weights, float(convert_rate(np.asarray(annual), 12, months)))
+            base = calibrated(base, weights, float(convert_rate(annual, 12, months)))
         if self.rho == "estimated":
             rho = np.full(len(base.grades), evidence.rho)
         elif isinstance(self.rho, str):
@@ -146,7 +146,7 @@ class Vasicek(PDAdjuster):
                 )
             else:
                 evidence.series_pd = float(per_period.mean())
-            evidence.annual_pd = float(convert_rate(np.asarray(evidence.series_pd), months, 12))
+            evidence.annual_pd = float(convert_rate(evidence.series_pd, months, 12))
         if self.default_counts:
             self._add_counts(evidence, self.read_table() if data.table is None else data.table, data.history.index[-1])
         return evidence
