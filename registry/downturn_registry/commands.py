@@ -142,6 +142,7 @@ def ui(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any fre
     """Open the model store in the MLflow UI, on this machine only."""
     from downturn.errors import DownturnError
     from downturn_registry.connection import Connection
+    from downturn_registry.markdown import CLASSIC_VIEW
     from downturn_registry.ui import answers, serving
 
     if (connection := Connection()).is_server:
@@ -150,7 +151,7 @@ def ui(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any fre
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print("Starting the MLflow UI...", flush=True)
     with suppress(KeyboardInterrupt), serving(connection, port) as address:
-        print(f"Open {address}/#/models in a browser. Ctrl+C stops it.", flush=True)
+        print(f"Open {address}/#/models?{CLASSIC_VIEW} in a browser. Ctrl+C stops it.", flush=True)
         missed = 0
         while missed < 5:
             time.sleep(2)

@@ -1,5 +1,6 @@
 """Reaching MLflow: the embedded store or a server, without telemetry, long waits or leaked credentials."""
 
+import gc
 import logging
 import os
 import re
@@ -88,7 +89,7 @@ class Connection:
         if not re.match(r"(?!file:)[\w+]+://|databricks", self._uri):
             raise InputError("MLFLOW_TRACKING_URI must be a server (https://host) or a database (sqlite:///file.db).")
         defaults = {key: value for key, value in _UNLESS_SET.items() if key not in os.environ}
-        with _environment(defaults | self._credentials), _quiet_mlflow():
+        with _environment(defaults | self._credentials), _uncollected(), _quiet_mlflow():
             import sqlalchemy
             from mlflow.exceptions import MlflowException
 
@@ -194,6 +195,19 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(key, None)
             else:
                 os.environ[key] = value
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Loading MLflow makes a million lasting objects, and looking for garbage among them is slow."""
+    pause = gc.isenabled() and "mlflow" not in sys.modules
+    if pause:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if pause:
+            gc.enable()
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from downturn import ledger
 from downturn.errors import DownturnError, InputError, suggest
 from downturn_registry import review_page
 from downturn_registry.connection import Client, Connection, experiment_id, is_missing
-from downturn_registry.history import Event, History
+from downturn_registry.history import Event, History, Version
 
 EXPERIMENT = "downturn review history"
 POINTER = "history_run"
@@ -138,7 +138,7 @@ class Journal:
                     moved.append(f"@{alias} is removed")
             for version in self.history.live_versions:
                 if entry := stored.get(version.number):
-                    self._mirror_tags(entry, review_page.version_tags(version))
+                    self._mirror_version(entry, version)
             if model.tags.get(POINTER) != self._run.info.run_id:
                 self.client.set_registered_model_tag(self.name, POINTER, self._run.info.run_id)
             if (summary := review_page.model_summary(self.history, self._run.info)) != model.description:
@@ -149,8 +149,11 @@ class Journal:
                 break
         return moved
 
-    def _mirror_tags(self, entry: Any, tags: dict[str, str]) -> None:
-        for key, value in tags.items():
+    def _mirror_version(self, entry: Any, version: Version) -> None:
+        card = review_page.with_status(entry.description or "", version, version.number == self.history.champion)
+        if card != entry.description:
+            self.client.update_model_version(self.name, entry.version, card)
+        for key, value in review_page.version_tags(version).items():
             if value and entry.tags.get(key) != value:
                 self.client.set_model_version_tag(self.name, entry.version, key, value)
             elif not value and key in entry.tags:

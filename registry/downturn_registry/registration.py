@@ -23,7 +23,7 @@ from downturn_registry.checks import names_of, run_checks, thresholds_for
 from downturn_registry.connection import Client, Connection, experiment_id, is_missing
 from downturn_registry.history import History, Version
 from downturn_registry.journal import Decision, Journal, account_of
-from downturn_registry.review_page import USED_BY
+from downturn_registry.review_page import USED_BY, with_status
 from downturn_registry.versions import Reference, open_version
 
 _NOTE = "mlflow.note.content"
@@ -112,11 +112,8 @@ class Registration:
         else:
             version = self._version_of(entry)
         self._versions[entry["role"]] = version
-        figure = f"ECL {show(self._summary['ecl'], 'amount')}, " if self._summary.get("ecl") is not None else ""
-        kind = "production run" if self._governance["production"] else "run"
         key = run_data.key_of(f"{USED_BY}{self._manifest['created'][:10]} {self._manifest['run_id'][:6]}")
-        use = f"{figure}{kind} {self._run.run_name}"
-        self._client.set_model_version_tag(version.registered.model, str(version.number), key, use)
+        self._client.set_model_version_tag(version.registered.model, str(version.number), key, self._outcome)
 
     def _is_same(self, version: Version, entry: Entry) -> bool:
         if version.checksum == entry["checksum"]:
@@ -214,7 +211,9 @@ class Registration:
         client.set_terminated(run.run_id)
         tags = {"status": "registered", "checksum": entry["checksum"]}
         source = f"{run.artifact_uri}/model"
-        return client.create_model_version(journal.name, source, run.run_id, tags, description=card.description())
+        return client.create_model_version(
+            journal.name, source, run.run_id, tags, description=with_status(card.description())
+        )
 
     def _series_of(self, fitted: Fitted) -> dict[str, str]:
         """The study's series that the model, or one inside it, names anywhere in its state."""
@@ -228,31 +227,27 @@ class Registration:
         return [f"governance.checks.{name} matches no model of this run. {suggest(name, names)}" for name in idle]
 
     def _description(self) -> str:
-        summary, rows = self._summary, []
+        words, models = Relabel(self._manifest["labels"]), []
         for entry in self._public["models"]:
             version = self._versions.get(entry["role"])
-            use = "approved" if entry["approved"] else "not approved"
-            rows.append(
-                (
-                    markdown.text(Relabel(self._manifest["labels"])(entry["title"])),
-                    markdown.version_link(version.label) if version else markdown.text(entry["source"]),
-                    "fitted in this run" if entry["source"] == "fitted" else f"stored, {use} at the time",
-                )
-            )
-        ecl = summary.get("ecl")
-        figure = (
-            "" if ecl is None else f"Expected credit loss {show(ecl, 'amount')} {summary['currency']}".strip() + ". "
-        )
-        kind = "A production run." if self._governance["production"] else "Not a production run."
-        report = markdown.run_link("Report", self._run, "report.html")
-        files = [[markdown.text(file[key]) for key in ("name", "description")] for file in self._public["inputs"]]
+            link = markdown.version_link(version.label) if version else markdown.text(entry["source"])
+            stored = f"{'approved' if entry['approved'] else 'not approved'} at the time"
+            origin = "fitted in this run" if entry["source"] == "fitted" else stored
+            models.append(f"{markdown.text(words(entry['title']))}: {link}, {origin}")
+        report = markdown.run_link("report", self._run, "report.html")
         blocks = [
-            f"{markdown.text(figure + kind)} {report}",
-            markdown.table("Models", ["Role", "Version", "Origin"], rows),
-            markdown.bullets("Warnings", self._public["warnings"]),
-            markdown.table("Data", ["File", "Read as"], files),
+            f"{markdown.text(self._outcome)}. See the {report}.",
+            markdown.marked_bullets("Models", models),
+            markdown.bullets("Data", (f"{file['name']}: {file['description']}" for file in self._public["inputs"])),
+            markdown.bullets("Warnings", map(words, self._public["warnings"])),
         ]
-        return markdown.fitting(blocks, f"Cut short here: see the {report}.")
+        return markdown.fitting(blocks, f"Continued in the {report}.")
+
+    @property
+    def _outcome(self) -> str:
+        kind, ecl = "Production run" if self._governance["production"] else "Run", self._summary.get("ecl")
+        figure = "" if ecl is None else f": ECL {show(ecl, 'amount')} {self._summary['currency']}"
+        return f"{kind} {self._run.run_name}{figure}".strip()
 
     def _lines(self) -> list[str]:
         lines = [f"Registered in {self._connection.address}"]

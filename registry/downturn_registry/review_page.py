@@ -1,4 +1,4 @@
-"""How a model's review shows in the MLflow UI: tags on each version, and a summary on the model's page."""
+"""How a model's review shows in the MLflow UI: a status and tags on each version, and a summary on the model's page."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from downturn_registry.history import Event, History, Version, in_minutes
 USED_BY = "used by "
 """Starts the key of the tag that each run leaves on the versions it used."""
 DECISIONS = ("submitted", "approved", "rejected", "rolled back", "retired")
+STATUS_ROOM = 700
+_RULE = "\n\n---\n\n"
 
 
 def version_tags(version: Version) -> dict[str, str]:
@@ -33,21 +35,33 @@ def model_summary(history: History, run: Any) -> str:
         return markdown.version_link(f"{history.name}/{number}", f"Version {number}")
 
     reigns = [
-        (link(number), in_minutes(start), in_minutes(end) if end else "now", markdown.text(_accession(event)))
+        f"{link(number)}, from {in_minutes(start)} to {in_minutes(end) if end else 'now'}. {_accession(event)}"
         for number, event, start, end in reversed(history.reigns())
     ]
-    events = [
-        (in_minutes(event.time), link(event.version), event.action, *map(markdown.text, (who(event), remarks(event))))
-        for event in reversed(history.events)
-    ]
+    events = [f"{link(event.version)} {markdown.text(sentence(event))}" for event in reversed(history.events)]
     champion = f"**Champion: {link(history.champion)}.**" if history.champion else "**No version is champion.**"
     waiting = f" {link(history.challenger)} awaits a decision." if history.challenger else ""
     blocks = [
         f"{markdown.text(history.events[0].details['title'])}. {champion}{waiting}" if history.events else "",
-        markdown.table("What was live when", ["Champion", "From", "Until", "How"], reigns),
-        markdown.table("Review history", ["When", "Version", "What", "Who", "Why"], events),
+        markdown.marked_bullets("What was live when", reigns),
+        markdown.marked_bullets("Review history, newest first", events),
     ]
     return markdown.fitting(blocks, f"Earlier events are in the {markdown.run_link('full history', run)}.")
+
+
+def with_status(description: str, version: Version | None = None, champion: bool = False) -> str:
+    """A version's card, under its status and the latest decision on it."""
+    status = f"Status: {version.status if version else 'registered'}{', the champion' * champion}."
+    latest = [event for event in (version.events if version else []) if event.action != "registered"][-1:]
+    words = "".join(map(sentence, latest)) or "not yet submitted for review."
+    header = f"{status} {markdown.text(words[0].upper() + words[1:])}"
+    if len(header) > STATUS_ROOM - len(_RULE):
+        header = f"{header[: STATUS_ROOM - 50].rpartition(' ')[0]}… (the rest is in the tags)"
+    return header + _RULE + description.rpartition(_RULE)[2]
+
+
+def sentence(event: Event) -> str:
+    return f"{event.action} by {who(event)} on {in_minutes(event.time)}. {remarks(event)}".strip()
 
 
 def who(event: Event) -> str:
@@ -71,4 +85,4 @@ def remarks(event: Event) -> str:
 
 
 def _accession(event: Event) -> str:
-    return f"{'Approved' if event.action == 'approved' else 'Restored'} by {who(event)}"
+    return f"{'Approved' if event.action == 'approved' else 'Restored'} by {markdown.text(who(event))}."

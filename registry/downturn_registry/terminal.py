@@ -9,8 +9,8 @@ from downturn.formatting import show
 from downturn.interfaces.model import Fitted
 from downturn.interfaces.store import nested_models
 from downturn_registry.checks import Check
-from downturn_registry.history import Event, History, Version, in_minutes
-from downturn_registry.review_page import USED_BY, remarks, who
+from downturn_registry.history import History, Version, in_minutes
+from downturn_registry.review_page import USED_BY, sentence
 
 
 def aligned(frame: pd.DataFrame, figures: Sequence[str] = ()) -> str:
@@ -52,7 +52,7 @@ def describe_version(
         "Warnings": diagnostics.warnings,
         "Limits": diagnostics.limits,
         "Validation checks": check_lines(checks),
-        "Review": map(_event_line, version.events),
+        "Review": map(sentence, version.events),
         "Used by": uses,
     }
     blocks = {
@@ -61,10 +61,6 @@ def describe_version(
     return "\n\n".join(
         title + "\n" + textwrap.indent("\n".join(lines), "  ") for title, lines in blocks.items() if lines
     )
-
-
-def _event_line(event: Event) -> str:
-    return f"{in_minutes(event.time)}  {event.action} by {who(event)}. {remarks(event)}"
 
 
 def history_text(events: pd.DataFrame) -> str:

@@ -15,6 +15,8 @@ from downturn_registry.connection import OFFLINE, Connection
 
 HOST = "127.0.0.1"
 _START_SECONDS = 180
+# Both serve language models, and the first starts several more processes.
+_UNUSED = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 
 
 @contextmanager
@@ -25,8 +27,8 @@ def serving(connection: Connection, port: int) -> Iterator[str]:
         return
     with connection.open():
         port = _free(port)
-    # The address goes by the environment, where other users cannot read a password. Jobs are for language models.
-    settings = {"MLFLOW_BACKEND_STORE_URI": connection.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    # The address goes by the environment, where other users cannot read a password.
+    settings = {"MLFLOW_BACKEND_STORE_URI": connection.uri, **_UNUSED}
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     with TemporaryFile() as log:
         server = subprocess.Popen(
