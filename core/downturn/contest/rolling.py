@@ -14,7 +14,6 @@ from downturn.errors import DownturnError, InputError, listing
 from downturn.execution import Block, map_blocks, split
 from downturn.interfaces.cycle_index import CycleIndex, FittedCycleIndex
 from downturn.interfaces.pd_adjuster import CreditData, FittedPDAdjuster, PDAdjuster
-from downturn.limits import Limits, using_limits
 from downturn.periods import MONTHS, Window, frequency_of, last_period
 from downturn.scenarios.paths import Paths
 
@@ -55,7 +54,6 @@ class _Job:
     history: pd.DataFrame
     target: str
     horizons: list[tuple[pd.Period, int]]
-    limits: Limits
 
 
 def realised_series(fitted: FittedPDAdjuster, history: pd.DataFrame) -> pd.Series | None:
@@ -90,7 +88,6 @@ def roll(
     cycle_index: CycleIndex | None,
     window: Window,
     settings: ContestSettings,
-    limits: Limits,
 ) -> Rolling:
     """Refit the cycle index and every entrant at each origin, and forecast `target` from the actual economy."""
     windows = [window, *(entrant.model.window for entrant in entrants.values())]
@@ -100,7 +97,7 @@ def roll(
     window = window.model_copy(update={"exclude": tuple(span for each in windows for span in each.exclude)})
     horizons = list(forecast_horizons(target, window, settings).items())
     history = next(iter(entrants.values())).data.history
-    job = _Job(entrants, cycle_index, history, str(target.name), horizons, limits)
+    job = _Job(entrants, cycle_index, history, str(target.name), horizons)
     results = map_blocks(_at_origin, job, split(len(horizons), 1), "Rolling forecasts")
     rows, failures = [], []
     for (origin, periods), outcomes in zip(horizons, results, strict=True):
@@ -128,18 +125,17 @@ def _at_origin(job: _Job, block: Block) -> dict[str, Floats | str]:
     origin, periods = job.horizons[block.index]
     index, no_index = None, ""
     outcomes: dict[str, Floats | str] = {}
-    with using_limits(job.limits):
+    try:
+        index = job.cycle_index.fit(job.history.loc[:origin]) if job.cycle_index else None
+    except _FIT_ERRORS as error:
+        no_index = f"the cycle index: {error}"
+    for name, entrant in job.entrants.items():
         try:
-            index = job.cycle_index.fit(job.history.loc[:origin]) if job.cycle_index else None
+            if no_index and entrant.model.needs_cycle_index:
+                raise InputError(no_index)
+            outcomes[name] = _forecast(job, entrant, index, origin, periods)
         except _FIT_ERRORS as error:
-            no_index = f"the cycle index: {error}"
-        for name, entrant in job.entrants.items():
-            try:
-                if no_index and entrant.model.needs_cycle_index:
-                    raise InputError(no_index)
-                outcomes[name] = _forecast(job, entrant, index, origin, periods)
-            except _FIT_ERRORS as error:
-                outcomes[name] = " ".join(str(error).split()) or type(error).__name__
+            outcomes[name] = " ".join(str(error).split()) or type(error).__name__
     return outcomes
 
 

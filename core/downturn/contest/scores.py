@@ -14,6 +14,8 @@ _COLUMNS = ["model", "forecasts", "rmse", "mae", "mean_error", "rmse_to_no_chang
 @dataclass(frozen=True, eq=False)
 class Scores:
     segment: str | None
+    label: str
+    """What the report calls the credit series."""
     rolling: Rolling
     unranked: tuple[str, ...]
     """Models that failed at more than half of the origins. Keeping them would leave the others little to share."""
@@ -24,7 +26,7 @@ class Scores:
 
     @property
     def subject(self) -> str:
-        return f"{self.rolling.target.name}" + (f" for {self.segment}" if self.segment else "")
+        return self.label + (f" for {self.segment}" if self.segment else "")
 
     @property
     def origins(self) -> list[str]:
@@ -37,7 +39,7 @@ class Scores:
         return np.sqrt(squared.pivot_table("squared", "horizon", "model", aggfunc="mean"))
 
 
-def score(rolling: Rolling, segment: str | None) -> Scores:
+def score(rolling: Rolling, segment: str | None, label: str) -> Scores:
     failures, forecasts = rolling.failures, rolling.forecasts
     unranked = tuple(name for name in rolling.models if 2 * (failures["model"] == name).sum() > len(rolling.origins))
     ranked = [name for name in rolling.models if name not in unranked]
@@ -47,7 +49,7 @@ def score(rolling: Rolling, segment: str | None) -> Scores:
     ]
     scored = scored.assign(error=scored["forecast"] - scored["actual"])
     if scored.empty:
-        return Scores(segment, rolling, unranked, scored, pd.DataFrame(columns=_COLUMNS))
+        return Scores(segment, label, rolling, unranked, scored, pd.DataFrame(columns=_COLUMNS))
     error = scored["error"]
     squared = (error**2).groupby([scored["origin"], scored["model"]]).sum().unstack()
     groups = error.groupby(scored["model"], sort=False)
@@ -60,6 +62,6 @@ def score(rolling: Rolling, segment: str | None) -> Scores:
         }
     )
     overall["rmse_to_no_change"] = overall["rmse"] / (overall.loc[NO_CHANGE, "rmse"] or np.nan)
-    overall["origins_won"] = squared.lt(squared[NO_CHANGE], axis=0).mean().drop(NO_CHANGE)
+    overall["origins_won"] = squared.lt(squared[NO_CHANGE], axis=0).sum().drop(NO_CHANGE)
     overall["rank"] = overall["rmse"].rank(method="min").astype(int)
-    return Scores(segment, rolling, unranked, scored, overall.sort_values("rank", kind="stable").reset_index())
+    return Scores(segment, label, rolling, unranked, scored, overall.sort_values("rank", kind="stable").reset_index())

@@ -12,7 +12,7 @@ from downturn.contest.scores import Scores
 from downturn.contest.settings import MAIN, NO_CHANGE
 from downturn.errors import listing
 from downturn.exhibits import Chart, Line, NumberFormat, Section, Table
-from downturn.formatting import in_unit, show
+from downturn.formatting import in_unit
 from downturn.periods import PERIOD_NAME, frequency_of, periods_per_year
 from downturn.scenarios.paths import Paths
 
@@ -50,6 +50,10 @@ def contest_section(contest: Contest, paths: Paths | None, currency: str) -> Sec
             "In the rolling test every model, with its cycle index, smoothing and search, is refitted at each origin "
             "on the data up to it. It is then given the economy that followed, so the test is of the link to "
             "defaults, not of economic forecasting. The settings themselves were chosen with hindsight."
+        )
+        content.append(
+            "The test scores the forecast of the credit series, not the step from there to PDs by grade. A model "
+            "that forecasts changes starts from the last actual value, which helps it at short horizons."
         )
     if len(contest.scores) > len({scores.segment for scores in contest.scores}):
         content.append(
@@ -95,17 +99,8 @@ def rolling_warnings(scores: Scores) -> list[str]:
     rolling, warnings = scores.rolling, []
     if not rolling.origins:
         return [f"There is no rolling test on {scores.subject}: no origin is left. See contest.first_origin."]
-    if len(failures := rolling.failures):
-        counts = failures["model"].value_counts(sort=False)
-        failed = listing(
-            f"{name} at {count}" + " (so it is not ranked)" * (name in scores.unranked)
-            for name, count in counts.items()
-        )
-        warnings.append(
-            f"In the rolling test on {scores.subject}, refits failed at some of the {len(rolling.origins)} origins: "
-            f"{failed}. The ranking uses the {len(scores.origins)} that the ranked models share. The contest "
-            "section lists the causes."
-        )
+    if len(rolling.failures):
+        warnings.append(f"{_failures(scores)} The contest section lists the causes.")
     if 0 < len(scores.origins) < _FEW_ORIGINS:
         warnings.append(f"The ranking on {scores.subject} rests on only {len(scores.origins)} origin(s).")
     return warnings
@@ -125,6 +120,17 @@ def scalar_section(by_model: Mapping[str, BookPDs], paths: Paths) -> Section:
     frame = frame.drop(columns=[name for name in ("Model", "Segment") if frame[name].nunique() == 1])
     caption = "Marginal PD as a multiple of the long run. The table pd_scalars has every period and scenario."
     return Section(title="PD scalars", content=(Table.of("Scalars by year", frame, caption=caption),), folded=True)
+
+
+def _failures(scores: Scores) -> str:
+    counts = scores.rolling.failures["model"].value_counts(sort=False).items()
+    failed = listing(
+        f"{name} at {count}" + " (so it is not ranked)" * (name in scores.unranked) for name, count in counts
+    )
+    return (
+        f"In the rolling test on {scores.subject}, refits failed at some of the {len(scores.rolling.origins)} "
+        f"origins: {failed}. The ranking uses the {len(scores.origins)} that the ranked models share."
+    )
 
 
 def _names(paths: Paths) -> tuple[str, ...]:
@@ -151,10 +157,11 @@ def _ecl_tables(priced: Mapping[str, Priced], currency: str) -> Content:
     ]
     formats: dict[str, NumberFormat] = {"Model": "text", "Weighted ECL": "amount", "Against the main model": "percent"}
     formats |= {"Balance in stage 2": "percent", "ECL with the main model's stages": "amount"}
+    frame = pd.DataFrame(rows, columns=list(formats))
     caption = "Each model stages the loans by its own PDs. The last column leaves that effect out."
-    tables: Content = [
-        Table.of(in_unit("ECL by model", currency), pd.DataFrame(rows, columns=list(formats)), formats, caption)
-    ]
+    if not any(abs(each.ecl - each.ecl_in_main_stages) > 0 for each in priced.values()):
+        frame, caption = frame.iloc[:, :-1], "Each model stages the loans by its own PDs."
+    tables: Content = [Table.of(in_unit("ECL by model", currency), frame, formats, caption)]
     by_scenario = {name: each.by_scenario.set_index("scenario")["ecl"] for name, each in priced.items()}
     tables.append(_side_by_side("scenario", pd.DataFrame(by_scenario).iloc[:_MOST_SCENARIOS_LISTED], currency))
     if len(main.by_segment) > 1:
@@ -189,7 +196,7 @@ def _pd_charts(by_model: Mapping[str, BookPDs], paths: Paths) -> Content:
 def _rolling_exhibits(scores: Scores) -> Content:
     rolling, subject = scores.rolling, scores.subject
     content: Content = []
-    exhibits: Content = [*rolling_warnings(scores)]
+    exhibits: Content = []
     if len(scores.overall):
         formats: dict[str, NumberFormat] = {
             "Rank": "count",
@@ -197,18 +204,21 @@ def _rolling_exhibits(scores: Scores) -> Content:
             "RMSE": "percent",
             "Mean error": "percent",
         }
-        formats |= {"RMSE over no change": "number", "Origins better than no change": "percent"}
+        formats |= {"RMSE over no change": "number", "Origins at which it beats no change": "count"}
         frame = scores.overall[["rank", "model", "rmse", "mean_error", "rmse_to_no_change", "origins_won"]]
         frame = frame.round({"rmse_to_no_change": 2}).set_axis(list(formats), axis=1)
         period, origins = PERIOD_NAME[frequency_of(rolling.target.index)], scores.origins
         caption = (
-            f"{show(scores.overall['forecasts'].iloc[0], 'count')} forecasts each, up to {scores.scored['horizon'].max()} "
+            f"{scores.overall['forecasts'].iloc[0]:,} forecasts each, up to {scores.scored['horizon'].max()} "
             f"{period}(s) ahead from {len(origins)} origin(s), {origins[0]} to {origins[-1]}, against the unsmoothed "
             "series. A negative mean error is an under-prediction."
         )
         exhibits.append(Table.of(f"Out-of-sample error: {subject}", frame, formats, caption))
         content += _rolling_charts(scores, period)
+    if not rolling.origins:
+        exhibits += rolling_warnings(scores)
     if len(rolling.failures):
+        exhibits.append(f"{_failures(scores)} The causes are listed below.")
         frame = rolling.failures.set_axis(["Model", "Origin", "Cause"], axis=1)
         content.append(Table.of("Refits that failed", frame, dict.fromkeys(frame.columns, "text")))
     if content:
@@ -229,5 +239,5 @@ def _rolling_charts(scores: Scores, period: str) -> Content:
     farthest = farthest.reindex(actual.index.astype(str))
     lines = [Line(label=name, x=actual.index, y=farthest[name]) for name in names]
     lines.append(Line(label="Actual", x=actual.index, y=actual, style="history"))
-    labels = {"x_label": "Date", "y_label": str(target.name), "caption": "Each date shows its earliest forecast."}
+    labels = {"x_label": "Date", "y_label": scores.label, "caption": "Each date shows its earliest forecast."}
     return [by_horizon, Chart(title="Forecasts and what happened", lines=tuple(lines), y_format="percent", **labels)]

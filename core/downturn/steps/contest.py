@@ -1,6 +1,7 @@
 """Checking the PD models, and setting them beside their challengers."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from downturn.contest.rolling import Entrant, realised_series, roll
 from downturn.contest.scores import score
 from downturn.contest.section import Contest, contest_findings, contest_section, rolling_warnings, scalar_section
 from downturn.contest.settings import MAIN
-from downturn.errors import InputError, Problems, suggest
+from downturn.errors import InputError, Problems, listing, suggest
 from downturn.interfaces.choice import PDAdjusterChoice
 from downturn.interfaces.pd_adjuster import FittedPDAdjuster
 from downturn.limits import check_limit
@@ -35,9 +36,13 @@ class _Entry:
     choice: PDAdjusterChoice
 
     @property
-    def title(self) -> str:
-        whose = "PD model" if self.name == MAIN else f"Challenger {self.name}"
+    def label(self) -> str:
+        whose = "PD model" if self.name == MAIN else self.name
         return whose if self.key is None else f"{whose} for {self.key}"
+
+    @property
+    def title(self) -> str:
+        return self.label if self.name == MAIN else f"Challenger {self.label}"
 
     def fitted(self, run: Run) -> FittedPDAdjuster:
         return run.credit.fit_adjuster(self.role, self.title, self.choice, self.key)
@@ -114,11 +119,11 @@ def _check_scenarios(run: Run, entries: list[_Entry], contest: Contest, paths: P
         if warning := downside_warning(contest.pds[entry.name].by_segment[entry.key].marginal_pd, paths, severity):
             ledger.warn(f"{entry.title}: {warning}")
         if entry.name != MAIN:
-            contest.cautions += [(entry.title, caution) for caution in scenario_cautions(entry.fitted(run), paths)]
+            contest.cautions += [(entry.label, caution) for caution in scenario_cautions(entry.fitted(run), paths)]
     if strained := list(dict.fromkeys(title for title, _ in contest.cautions)):
         ledger.warn(
-            f"{', '.join(strained)}: the scenarios lie far outside the fitted range, or PDs had to be held within "
-            "bounds. The contest section has the details."
+            f"The figures of the challenger(s) {listing(strained)} are extrapolated far outside the fit, or have PDs "
+            "that were held within bounds. The contest section has the details."
         )
 
 
@@ -135,7 +140,7 @@ def _severity(run: Run, entries: list[_Entry], paths: Paths) -> Severity | None:
     return severity
 
 
-def _declared_signs(settings: dict) -> dict[str, int]:
+def _declared_signs(settings: dict[str, Any]) -> dict[str, int]:
     signs = settings.get("signs")
     return {name: sign for name, sign in signs.items() if sign in (1, -1)} if isinstance(signs, dict) else {}
 
@@ -155,7 +160,7 @@ def _test_out_of_sample(run: Run, entries: list[_Entry], contest: Contest) -> No
             test = "Left out: it predicts no credit series"
         else:
             targets[entry] = _distinctly_named(target, list(targets.values()))
-            test = str(targets[entry].name)
+            test = run.labels.get(name := str(targets[entry].name), name)
         contest.lineup.append((entry.name, entry.key, fitted.plugin, test))
     for key in dict.fromkeys(entry.key for entry in targets):
         # A model with no adjuster of its own for this segment enters with the one for all others.
@@ -164,8 +169,8 @@ def _test_out_of_sample(run: Run, entries: list[_Entry], contest: Contest) -> No
         for name, target in own.items():
             group = [entry for entry in serving.values() if entry in targets and targets[entry].name == name]
             entrants = {entry.name: _entrant(run, entry) for entry in group}
-            rolling = roll(entrants, target, cycle_index, settings.window or study.window, settings, study.limits)
-            contest.scores.append(score(rolling, key))
+            rolling = roll(entrants, target, cycle_index, settings.window or study.window, settings)
+            contest.scores.append(score(rolling, key, run.labels.get(name, name)))
 
 
 def _distinctly_named(target: pd.Series, earlier: list[pd.Series]) -> pd.Series:
@@ -191,11 +196,12 @@ def _record(run: Run, contest: Contest) -> None:
         run.tables["contest_pd_curves"] = curves.reset_index("model").reset_index(drop=True).fillna({"segment": ""})
     parts: dict[str, list[pd.DataFrame]] = {"contest_errors": [], "contest_forecasts": [], "contest_failures": []}
     for scores in contest.scores:
-        rolling, subject = scores.rolling, scores.subject
+        rolling = scores.rolling
         forecasts = rolling.forecasts.assign(scored=rolling.forecasts.index.isin(scores.scored.index))
         for frames, frame in zip(parts.values(), (scores.overall, forecasts, rolling.failures), strict=True):
             labels = pd.DataFrame({"segment": scores.segment or "", "series": rolling.target.name}, frame.index)
             frames += [labels.join(frame)] if len(frame) else []
+        subject = ".".join(filter(None, [scores.segment, str(rolling.target.name)]))
         summary.setdefault("rmse", {})[subject] = scores.overall.set_index("model")["rmse"].to_dict()
         for warning in rolling_warnings(scores):
             ledger.warn(warning)

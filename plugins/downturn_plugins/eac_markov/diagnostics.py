@@ -8,14 +8,14 @@ from scipy.special import chdtrc
 
 from downturn.errors import listing
 from downturn.exhibits import Chart, Diagnostics, Line, Table
+from downturn.formatting import show
 from downturn.periods import PERIOD_NAME, describe_sample, periods_per_year
 from downturn.statistics.regression import Regression, least_squares
 from downturn_plugins.eac_markov.fitted import FittedEACMarkov
 
 _ALPHA = 0.05
 _WEAK_FIT = 0.2
-_NEGLIGIBLE_SHARE = 1e-3
-_FEWEST_FOR_ADF = 12
+_SMALL_SHARE = 0.1
 _MOST_ADF_LAGS = 12
 _SHORT_SAMPLE_YEARS = 7
 
@@ -32,8 +32,11 @@ def diagnose(
     tables, charts, doubts = [_shares_table(fitted)], [], []
     if wrong := [name for name, sign in signs.items() if sign * fitted.slopes[name] < 0]:
         doubts.append(f"The coefficient on {listing(wrong)} has the opposite sign to the one declared.")
-    if fitted.shares.max() < _NEGLIGIBLE_SHARE:
-        doubts.append(f"No grade gets more than {fitted.shares.max():.1g} of the coefficient, so PDs barely move.")
+    if (largest := fitted.shares.max()) < _SMALL_SHARE:
+        doubts.append(
+            f"No grade gets more than {show(largest, 'percent')} of the coefficient, so PDs move far less than the "
+            "ratio that the model forecasts. Set pass_through to tie the two together."
+        )
     if sample is not None:
         actual = sample[fitted.credit_series]
         modelled = fitted.constant + sum(slope * sample[name] for name, slope in fitted.slopes.items())
@@ -76,52 +79,34 @@ def diagnose(
 
 def _tests(sample: pd.DataFrame, regression: Regression, names: list[str]) -> tuple[Table, dict[str, float], list[str]]:
     """Dickey-Fuller on every series, the credit series last, and Breusch-Pagan on the residuals."""
-    roots = {str(name): _dickey_fuller(values.to_numpy()) for name, values in sample.items()}
-    rows = [
-        ("Augmented Dickey-Fuller", name, *test, _verdict(test[1], "Stationary", "May have a unit root"))
-        for name, test in roots.items()
-    ]
-    # Koenker's form, n x R squared, which does not need normal errors.
-    residuals = regression.residuals
-    statistic = len(sample) * max(least_squares(residuals**2, sample[names]).r_squared, 0)
-    p_value = float(chdtrc(len(names), statistic))
-    rows.append(
-        ("Breusch-Pagan", "Residuals", statistic, p_value, _verdict(p_value, "Uneven variance", "Even variance"))
-    )
-    doubts, target = [], str(sample.columns[-1])
-    if unsettled := [name for name, test in roots.items() if test[1] > _ALPHA]:
-        which = listing(f"the change in {name}" if name == target else name for name in unsettled)
-        doubts.append(f"A unit root cannot be ruled out in {which}, so the regression may be spurious.")
-    if p_value < _ALPHA:
-        doubts.append(
-            "The residuals' variance is uneven (Breusch-Pagan), so the coefficients' p-values are unreliable."
-        )
-    metrics = {
-        "adf_p_value": roots[target][1],
-        "breusch_pagan_p_value": p_value,
-        "durbin_watson": (residuals.diff() ** 2).sum() / max((residuals**2).sum(), 1e-300),
+    from downturn.generator.stationarity import unit_root_p_value
+
+    target, residuals, doubts = str(sample.columns[-1]), regression.residuals, []
+    periods = pd.period_range(sample.index[0], sample.index[-1])
+    roots = {
+        f"the change in {name}" if name == target else str(name): unit_root_p_value(values.to_numpy(), _MOST_ADF_LAGS)
+        for name, values in sample.reindex(periods).items()
     }
-    frame = pd.DataFrame(rows, columns=["Test", "Series", "Statistic", "p-value", "At 5%"])
-    caption = "The credit series is tested as its change. Dickey-Fuller has a constant, and lags chosen by BIC."
+    rows = [
+        ("Augmented Dickey-Fuller", name, p_value, "Stationary" if p_value <= _ALPHA else "May have a unit root")
+        for name, p_value in zip(sample.columns, roots.values(), strict=True)
+    ]
+    if unsettled := [name for name, p_value in roots.items() if p_value > _ALPHA]:
+        doubts.append(f"A unit root cannot be ruled out in {listing(unsettled)}, so the regression may be spurious.")
+    # Koenker's form, n x R squared, which does not need normal errors.
+    statistic = len(sample) * max(least_squares(residuals**2, sample[names]).r_squared, 0)
+    uneven = (p_value := float(chdtrc(len(names), statistic))) <= _ALPHA
+    rows.append(("Breusch-Pagan", "Residuals", p_value, "Uneven variance" if uneven else "Even variance"))
+    if uneven:
+        doubts.append("The residuals' variance is uneven (Breusch-Pagan), so the p-values are unreliable.")
+    metrics = {
+        "adf_p_value": roots[f"the change in {target}"],
+        "breusch_pagan_p_value": p_value,
+        "durbin_watson": (residuals.reindex(periods).diff() ** 2).sum() / max((residuals**2).sum(), 1e-300),
+    }
+    frame = pd.DataFrame(rows, columns=["Test", "Series", "p-value", "At 5%"])
+    caption = "The credit series is tested as its change. Dickey-Fuller has a constant, and lags chosen by AIC."
     return Table.of("Tests of the regression", frame, {"p-value": "p_value"}, caption), metrics, doubts
-
-
-def _verdict(p_value: float, below: str, above: str) -> str:
-    return "Cannot be tested" if np.isnan(p_value) else below if p_value <= _ALPHA else above
-
-
-def _dickey_fuller(values: np.ndarray) -> tuple[float, float]:
-    from arch.unitroot import ADF
-    from arch.utility.exceptions import InfeasibleTestException
-
-    if len(values) < _FEWEST_FOR_ADF:
-        return np.nan, np.nan
-    test = ADF(values, max_lags=min(_MOST_ADF_LAGS, len(values) // 4 - 2), method="bic")
-    try:
-        with np.errstate(all="ignore"):
-            return test.stat, test.pvalue
-    except (InfeasibleTestException, np.linalg.LinAlgError):
-        return np.nan, np.nan
 
 
 def _shares_table(fitted: FittedEACMarkov) -> Table:

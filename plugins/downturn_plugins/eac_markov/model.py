@@ -98,7 +98,7 @@ class EACMarkov(PDAdjuster):
             )
         # A change from an excluded period is as untypical as that period.
         change = POINTS * ratio.where(Window(exclude=self.window.exclude).mask(history.index)).diff()
-        at_least = len(names) + _SPARE_PERIODS if self.coefficients is None else 1
+        at_least = len(self.signs) + _SPARE_PERIODS if self.coefficients is None else 1
         return fit_sample(history.assign(**{names[-1]: change}), names, self.window, at_least)
 
     def _shares(self, pds: Floats, exposure: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The credit risk index: the mean default rate, in one period, of the cohorts observed over the year before it."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -42,7 +44,7 @@ def index_of_snapshots(states: Integers, periods: pd.PeriodIndex, outcome: int) 
 
 def _reconciled(states: Integers, periods: pd.PeriodIndex) -> pd.DataFrame:
     seen, rows = states[0] != ABSENT, []
-    for before, after in zip(states[:-1], states[1:], strict=True):
+    for before, after in pairwise(states):
         was, now = ((state == UP_TO_DATE) | (state == IN_ARREARS) for state in (before, after))
         moves = (
             was,
