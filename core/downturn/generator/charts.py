@@ -1,6 +1,6 @@
 """Fan charts, and the distribution of ECL."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from downturn.periods import PERIOD_NAME, periods_per_year
 from downturn.scenarios.paths import Paths
 
 MOST_SCENARIOS = 6
-_YEARS_OF_HISTORY = 8
+_YEARS_OF_HISTORY = 3
 _BARS = 40
 
 
@@ -22,6 +22,7 @@ class Display:
     """What the report shows of the paths, and how."""
 
     variables: tuple[str, ...]
+    labels: Mapping[str, str]
     is_rate: Callable[[str], bool]
     currency: str
 
@@ -30,7 +31,7 @@ class Display:
 
 
 def fan_chart(paths: Paths, variable: str, display: Display, scenarios: Paths | None) -> Chart:
-    past = paths.history[variable].iloc[-_YEARS_OF_HISTORY * periods_per_year(paths.frequency) :]
+    past = paths.history[variable].iloc[-max(_YEARS_OF_HISTORY * periods_per_year(paths.frequency), paths.horizon) :]
     periods, last = paths.periods.insert(0, past.index[-1]), past.iloc[-1]
     quantiles = weighted_quantiles(paths.get(variable), paths.weights, [0.025, 0.25, 0.5, 0.75, 0.975])
     lowest, low, median, high, highest = ([last, *row] for row in quantiles)

@@ -33,7 +33,7 @@ def _against(gap: float) -> str:
 
 
 def ecl_section(comparison: Comparison, currency: str) -> Section:
-    distribution = comparison.distribution
+    distribution, count = comparison.distribution, len(comparison.distribution.by_path)
     text = (
         "The book is priced on every path. To compare like with like, paths and scenarios all use the stage at which "
         f"each loan is booked, and PDs that return to the long run after {comparison.last_period}."
@@ -66,7 +66,7 @@ def ecl_section(comparison: Comparison, currency: str) -> Section:
         ),
     ]
     if comparison.scenarios is not None:
-        none = f"none of {len(distribution.by_path):,}"
+        none = f"none of {count:,}"
         rows = tuple(
             (name, weight, ecl, chance(costlier) if costlier else none, nearest)
             for name, weight, ecl, costlier, nearest in comparison.scenarios.head(2 * MOST_SCENARIOS).to_numpy()
@@ -84,5 +84,12 @@ def ecl_section(comparison: Comparison, currency: str) -> Section:
                 },
                 caption="The last column is each scenario's weight if every path went to the nearest in ECL.",
             )
+        )
+    if replay := comparison.replay:
+        content.append(
+            f"As a check, the shocks of {len(replay.ecl):,} overlapping past spells were replayed from today. They "
+            f"give a mean ECL of {show(float(replay.ecl.mean()), 'amount')}. The worst, from {replay.ecl.idxmax()}, "
+            f"gives {show(float(replay.ecl.max()), 'amount')}; the paths put the chance of as much at "
+            f"{chance(replay.paths_as_costly) if replay.paths_as_costly else f'under 1 in {count:,}'}."
         )
     return Section(title="Provision over every path", content=tuple(content))

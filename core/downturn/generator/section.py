@@ -95,17 +95,26 @@ def relationships_content(pairs: pd.DataFrame, frequency: Frequency) -> str | Ta
     )
 
 
-def narrative_section(name: str, story: Conditioned, free: Paths, scenarios: Paths | None, display: Display) -> Section:
-    text = f"{_in_words(story, display)} The chance of a future at least this extreme is {chance(story.probability)}."
+def narrative_section(
+    name: str, story: Conditioned, free: Simulation, scenarios: Paths | None, display: Display
+) -> Section:
+    text = f"{_in_words(story, display)} The chance of all that, or of more, is {chance(story.probability)}."
     if story.paths is None:
         return Section(title=f"Narrative: {name}", content=(f"{text} No path met the story.",), folded=True)
     text += f" The {story.drawn:,} paths drawn are worth {story.effective_paths:,.0f} equally likely ones."
-    if story.ecl is not None:
-        text += f" Their mean ECL is {show(story.ecl, 'amount')} {display.currency}".rstrip() + "."
-    moved = {variable: _shift(story.paths, free, variable) for variable in display.variables}
-    shown = sorted(moved, key=lambda variable: -moved[variable])[:_MOST_NARRATIVE_CHARTS]
-    text += " The variables that move most are drawn." * (len(shown) < len(moved))
-    charts = [fan_chart(story.paths, variable, display, scenarios) for variable in shown]
+    if story.ecl is not None and free.ecl:
+        costlier = chance(float((free.ecl.by_path >= story.ecl).mean()))
+        text += (
+            f" Their mean ECL is {show(story.ecl, 'amount')}, against {show(free.ecl.mean, 'amount')} without the "
+            f"story. The chance of an ECL that high, by any route, is {costlier}."
+        )
+    held = list(dict.fromkeys([*story.narrative.shocks, *story.narrative.values, *story.narrative.between]))
+    shifts = {other: _shift(story.paths, free.sample, other) for other in display.variables if other not in held}
+    noticeable = 0.1 + 3 / np.sqrt(story.effective_paths)
+    moved = sorted((other for other in shifts if shifts[other] > noticeable), key=lambda other: -shifts[other])
+    if unmoved := [display.labels[other] for other in shifts if other not in moved]:
+        text += f" It barely moves {listing(unmoved)}."
+    charts = [fan_chart(story.paths, shown, display, scenarios) for shown in [*held, *moved][:_MOST_NARRATIVE_CHARTS]]
     return Section(title=f"Narrative: {name}", content=(text, *charts), folded=True)
 
 
@@ -120,14 +129,20 @@ def _in_words(story: Conditioned, display: Display) -> str:
     narrative, parts = story.narrative, []
     when = f"in {story.held[0]}" if len(story.held) == 1 else f"from {story.held[0]} to {story.held[-1]}"
     for name, q in narrative.shocks.items():
-        where = f"between its {q[0]:.0%} and {q[1]:.0%} points" if isinstance(q, tuple) else f"at its {q:.1%} point"
-        parts.append(f"every shock to {name} {when} is {where}")
+        where = (
+            f"between its {100 * q[0]:g}% and {100 * q[1]:g}% points"
+            if isinstance(q, tuple)
+            else f"at its {100 * q:g}% point"
+        )
+        parts.append(f"every shock to {display.labels[name]} {when} is {where}")
     for name, values in narrative.values.items():
-        parts.append(f"{name} starts with {listing((show(value, display.format(name)) for value in values), 12)}")
+        parts.append(
+            f"{display.labels[name]} starts with {listing((show(v, display.format(name)) for v in values), 12)}"
+        )
     for name, ends in narrative.between.items():
         words = zip(("at least", "at most"), ends, strict=True)
         limits = [f"{word} {show(end, display.format(name))}" for word, end in words if end is not None]
-        parts.append(f"{name} averages {' and '.join(limits) or 'anything'} {when}")
+        parts.append(f"{display.labels[name]} averages {' and '.join(limits) or 'anything'} {when}")
     return f"In this story, {'; '.join(parts)}."
 
 
@@ -142,8 +157,8 @@ def reduction_section(reduction: Reduction, mean_ecl: float | None, display: Dis
     if reduction.ecl is not None and mean_ecl:
         text += (
             "Each scenario is an average of paths from its group, chosen to cost what the group does. Weighted, they "
-            f"are {scenarios.weights @ reduction.ecl / mean_ecl - 1:+z.2%} from the mean over all paths. That match "
-            "is by design, and holds for this book and these PD models."
+            f"are {show(float(abs(scenarios.weights @ reduction.ecl / mean_ecl - 1)), 'percent')} from the mean "
+            "over all paths. That match is by design, and holds for this book and these PD models."
         )
     else:
         text += "Each scenario is the average of its group, so it is smoother than any one path."

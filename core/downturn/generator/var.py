@@ -12,6 +12,7 @@ from downturn.periods import Window, frequency_of, periods_per_year
 
 _MOST_LAGS = 4
 _PERIODS_PER_COEFFICIENT = 3
+_PERIODS_PER_FURTHER_COEFFICIENT = 6
 
 
 def simulate_var(
@@ -43,12 +44,12 @@ def simulate_var(
 
 
 def _fit(series: Floats) -> tuple[Floats, Floats, Floats]:
-    """Lags by AIC. statsmodels takes no gaps, so each period that touches one gets a dummy, which removes it."""
+    """The stable fit with the lowest AIC. statsmodels takes no gaps, so a dummy removes each period near one."""
     from statsmodels.tsa.vector_ar.var_model import VAR
 
     whole, width = np.isfinite(series).all(axis=1), series.shape[1]
-    most = min(_MOST_LAGS, (int(whole.sum()) // _PERIODS_PER_COEFFICIENT - 1) // width)
-    if most < 1 or width < 2:
+    most = int(np.clip(whole.sum() // (_PERIODS_PER_FURTHER_COEFFICIENT * width), 1, _MOST_LAGS))
+    if whole.sum() < _PERIODS_PER_COEFFICIENT * (width + 1) or width < 2:
         raise InputError(f"a VAR needs two series or more, and {_PERIODS_PER_COEFFICIENT} periods per coefficient")
     series, whole = np.nan_to_num(series[whole.argmax() :]), whole[whole.argmax() :]
     touched = most + np.flatnonzero(np.convolve(~whole, np.ones(most + 1), "valid"))
@@ -58,7 +59,7 @@ def _fit(series: Floats) -> tuple[Floats, Floats, Floats]:
             VAR(series[most - lags :], dummies[most - lags :] if len(touched) else None).fit(lags)
             for lags in range(1, most + 1)
         ]
-        best = min(fits, key=lambda fit: fit.aic)
+        best = min(fits, key=lambda fit: (not fit.is_stable(), fit.aic))
     except (np.linalg.LinAlgError, ValueError):
         raise InputError("the series are too nearly collinear for a VAR") from None
     return best.intercept, best.coefs, best.sigma_u

@@ -20,7 +20,7 @@ from downturn.generator.narratives import check_narrative, condition
 from downturn.generator.pricing import Pricer
 from downturn.generator.reduction import reduce_paths
 from downturn.generator.settings import GeneratorSettings
-from downturn.generator.simulation import BLOCK, fan, simulate
+from downturn.generator.simulation import BLOCK, Simulation, fan, simulate
 from downturn.interfaces.choice import ModelChoice
 from downturn.limits import check_limit
 from downturn.periods import MONTHS
@@ -132,7 +132,7 @@ def execute(run: Run) -> None:
     pricer = Pricer.of(basis, periods) if basis else None
     simulation = simulate(generator, settings.paths, periods, run.study.seed, scenarios, pricer)
     sample = simulation.sample
-    display = Display(_worth_showing(run, sample, pricer), run.macro.is_rate, run.study.currency)
+    display = Display(_worth_showing(run, sample, pricer), run.labels, run.macro.is_rate, run.study.currency)
     _remark_on_paths(run, generator, sample, pricer)
     run.summary["generator"] = {"paths": settings.paths, "periods": periods}
     run.tables["scenario_fan"] = fan(sample, settings.quantiles)
@@ -149,11 +149,11 @@ def execute(run: Run) -> None:
     frame = scenario_frame(reduction.scenarios, run.macro)
     run.tables["reduced_scenarios"] = frame[["scenario", "weight", "date", *generator.variables]]
     if basis and pricer:
-        comparison = compare(basis, pricer, simulation, reduction, settings.baseline)
+        comparison = compare(generator, basis, pricer, simulation, reduction, settings.baseline)
         _record_ecl(run, comparison)
         content.append(ecl_section(comparison, run.study.currency))
     content.append(section.reduction_section(reduction, simulation.ecl.mean if simulation.ecl else None, display))
-    content += _narratives(run, generator, sample, pricer, display)
+    content += _narratives(run, generator, simulation, pricer, display)
     content += _backtest(run)
     run.sections.append(Section(title="Simulated economy", content=tuple(content)))
 
@@ -213,19 +213,24 @@ def _remark_on_paths(run: Run, generator: ScenarioGenerator, sample: Paths, pric
             f"The paths of {listing(unknown)} start in or just after an excluded period. They carry on from its "
             "level, but expect neither a rebound nor lasting turmoil."
         )
-    shares = {name: (sample.get(name) < 0).any(axis=1).mean() for name in generator.variables}
+    shares = {name: (sample.get(name) < 0).any(axis=1).mean() for name in sample.variables}
     if negative := [n for n, share in shares.items() if share > _OFTEN_NEGATIVE and sample.history[n].min() >= 0]:
         ledger.warn(
             "Some simulated series fall below zero, which their history never does: "
             f"{listing(f'{run.labels[name]} on {shares[name]:.0%} of paths' for name in negative)}. If they cannot, "
-            "give them a `floor` or `log: true` under generator.series."
+            "list them under generator.series with a `floor` or `log: true`."
         )
     if pricer:
         first = pricer.cut(sample.select(slice(BLOCK)))
         for key, model in pricer.models.by_segment.items():
-            if not isinstance(model, BasePDs) and (cautions := scenario_cautions(model, first)):
-                title = run.models.by_role[run.credit.role(key)].title
-                ledger.warn(f"{title}, on the first {first.count:,} simulated paths: {' '.join(cautions)}")
+            if isinstance(model, BasePDs):
+                continue
+            place = f"{run.models.by_role[run.credit.role(key)].title}, on the first {first.count:,} simulated paths"
+            if own := model.path_warnings(first):
+                ledger.warn(f"{place}: {' '.join(own)}")
+            # Among thousands of paths some always leave the range of the fit, so that is only noted.
+            if outside := [caution for caution in scenario_cautions(model, first) if caution not in own]:
+                ledger.note(f"{place}: {' '.join(outside)}")
 
 
 def _record_ecl(run: Run, comparison: Comparison) -> None:
@@ -244,6 +249,15 @@ def _record_ecl(run: Run, comparison: Comparison) -> None:
     }
     run.headlines.append(ecl_headline(comparison, run.study.currency))
     run.findings += ecl_findings(comparison)
+    if replay := comparison.replay:
+        run.summary["generator"]["replayed_ecl"] = {"mean": replay.ecl.mean(), "worst": replay.ecl.max()}
+        if replay.is_beyond_paths:
+            ledger.warn(
+                f"The simulated paths understate severe losses. The shocks from {replay.ecl.idxmax()} on, replayed "
+                f"from today, give an ECL of {replay.ecl.max():,.0f}, which only "
+                f"{replay.paths_as_costly * len(ecl):,.0f} of {len(ecl):,} paths reach. Do not rule a scenario out "
+                "because the paths make it rare."
+            )
     if comparison.differences:
         ledger.warn(
             f"The ECL over simulated paths leaves out {' and '.join(comparison.differences)}. Compare it with the "
@@ -252,12 +266,12 @@ def _record_ecl(run: Run, comparison: Comparison) -> None:
 
 
 def _narratives(
-    run: Run, generator: ScenarioGenerator, free: Paths, pricer: Pricer | None, display: Display
+    run: Run, generator: ScenarioGenerator, free: Simulation, pricer: Pricer | None, display: Display
 ) -> list[Section]:
     settings, sections, fans, figures = _settings(run), [], [], {}
     for name, narrative in settings.narratives.items():
         try:
-            story = condition(generator, narrative, free, run.study.seed, name, pricer)
+            story = condition(generator, narrative, free.sample, run.study.seed, name, pricer)
         except InputError as error:
             raise error.within(f"generator.narratives.{name}") from None
         figures[name] = {"probability": story.probability, "effective_paths": story.effective_paths, "ecl": story.ecl}

@@ -14,6 +14,7 @@ from downturn.generator.stationarity import lagged
 from downturn_plugins.arima_garch.arma import Arma, polynomial
 
 _LARGEST_ROOT = 0.995
+_ONE = np.ones(1)
 _fitting = threading.Lock()  # warning filters are global
 
 
@@ -87,10 +88,17 @@ def screen(series: Floats, orders: Sequence[Order], season: int) -> list[Candida
     rows[~usable] = 0
     count = int(usable.sum())
 
+    target, lags = rows[:, 0].copy(), rows[:, 1:].T.copy()
+
     def errors_of(terms: Floats, order: Order) -> Floats:
         ar, ma, seasonal_ar, seasonal_ma = order.split(terms)
-        moving = np.convolve(polynomial(ma), polynomial(seasonal_ma, season))
-        errors = lfilter(polynomial(-seasonal_ar, season), moving, rows[:, 0] - rows[:, 1 : len(ar) + 1] @ ar)
+        errors = target - ar @ lags[: len(ar)]
+        if len(ma):
+            errors = lfilter(_ONE, polynomial(ma), errors)
+        if len(seasonal_ar):
+            errors = np.convolve(errors, polynomial(-seasonal_ar, season))[: len(target)]
+        if len(seasonal_ma):
+            errors = lfilter(_ONE, polynomial(seasonal_ma, season), errors)
         return errors[usable]
 
     candidates = []
@@ -101,7 +109,7 @@ def screen(series: Floats, orders: Sequence[Order], season: int) -> list[Candida
         with np.errstate(all="ignore"):
             if len(terms):
                 terms[: order.ar] = np.linalg.lstsq(rows[:, 1 : order.ar + 1], rows[:, 0])[0]
-                terms, covariance, *_ = leastsq(errors_of, terms, (order,), full_output=True, ftol=1e-6, maxfev=150)
+                terms, covariance, *_ = leastsq(errors_of, terms, (order,), full_output=True, ftol=1e-4, maxfev=100)
             errors = np.full(len(series), np.nan)
             errors[usable] = errors_of(terms, order)
             squares = max(float(np.nansum(errors**2)), 1e-18)
@@ -123,7 +131,8 @@ def screen(series: Floats, orders: Sequence[Order], season: int) -> list[Candida
 
 def _is_stable(order: Order, terms: Floats) -> bool:
     parts = zip((-1, 1, -1, 1), order.split(terms), strict=True)
-    return all(np.abs(np.roots(polynomial(sign * part))).max(initial=0) < _LARGEST_ROOT for sign, part in parts)
+    roots = (part if len(part) < 2 else np.roots(polynomial(sign * part)) for sign, part in parts)
+    return all(np.abs(root).max(initial=0) < _LARGEST_ROOT for root in roots)
 
 
 def estimate(series: Floats, order: Order, season: int, constant: bool, start: Floats | None) -> Estimate:

@@ -154,14 +154,16 @@ def _confirm(
         effect = arch_effect_p_value(errors)
         fits.append(fit := Fit(found, _variance(errors, effect, flat_share, model), errors, effect))
         if not found.converged or fit.weakest_term > level:
-            most_terms = sum(order) - 1
+            # After a few tries only simpler orders are worth the time.
+            most_terms = sum(order) - (len(fits) >= _MOST_CONFIRMED)
         elif fit.autocorrelation >= level:
             return fit
         else:
             significant.append(fit)
             if len(significant) == _MOST_CONFIRMED:
                 break
-    return (significant or fits)[0]
+    aic = {candidate.order: candidate.aic for candidate in candidates}
+    return min(significant or fits, key=lambda fit: aic.get(fit.estimate.order, 0))
 
 
 def _variance(errors: Floats, effect: float, flat_share: float, model: "ArimaGarch") -> Variance:

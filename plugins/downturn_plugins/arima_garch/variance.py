@@ -39,7 +39,7 @@ class Variance:
 
     def through(self, errors: Floats) -> Floats:
         """For each period and the one after. A period without an error counts as one of the expected size."""
-        variances = np.full(len(errors) + 1, self.first)
+        variances = np.full(len(errors) + 1, self.first, dtype=float)
         if self.alpha or self.beta:
             for period in range(int(np.isfinite(errors).argmax()), len(errors)):
                 now, error = variances[period], errors[period]
