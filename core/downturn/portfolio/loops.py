@@ -71,13 +71,17 @@ def run_slots(
 
                 ecl, ecl_12m = 0.0, 0.0
                 horizon = left if stage or rules.lifetime_for_all else min(left, year)
-                for ahead in range(horizon if date >= first else 0):
-                    worth = recovery * expected_prices[date, ahead]
-                    loss = loss_on_default(exposure[lived + ahead], lgd, worth, floor, lgd_scalar[date + ahead])
-                    # The schedule's factors are geometric, so they serve from any date; only its last is pro-rated.
-                    weight = factor[ahead] * (last_share if lived and ahead == left - 1 else 1.0)
-                    ecl += marginal_pd[date, grade, ahead] * ead_scalar[date + ahead] * loss * weight
-                    if ahead < year:
+                # Unsigned indices spare the tests for negative ones, which are much of this loop's work.
+                today, curve, paid = np.uintp(date), np.uintp(grade), np.uintp(lived)
+                # The schedule's factors are geometric, so they serve from any date; only its last is pro-rated.
+                pro_rated = left - 1 if lived else -1
+                for count in range(horizon if date >= first else 0):
+                    ahead = np.uintp(count)
+                    worth = recovery * expected_prices[today, ahead]
+                    loss = loss_on_default(exposure[paid + ahead], lgd, worth, floor, lgd_scalar[today + ahead])
+                    loss *= marginal_pd[today, curve, ahead] * ead_scalar[today + ahead] * factor[ahead]
+                    ecl += loss * last_share if count == pro_rated else loss
+                    if count < year:
                         ecl_12m = ecl
                 counts[date, LOANS + stage] += 1
                 counts[date, EXPOSURE + stage] += owed

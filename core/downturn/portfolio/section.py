@@ -68,7 +68,7 @@ def _history(outcome: Outcome, summary: dict[str, Any], currency: str) -> Sectio
             "",
             [_line("Default rate", means["default_rate"])],
             _band(table, "default_rate", "Default rate"),
-            y_label=f"Share of performing exposure, a {period}",
+            y_label=f"Share of exposure, each {period}",
             y_format="percent",
         ),
         _chart(outcome, "Provision and write-offs", currency, losses, _band(table, "provision", "Provision")),
