@@ -10,9 +10,9 @@ _DEPOSITS = {"households": (650e6, 0.05, 0.004), "companies": (400e6, 0.05, 0.01
 # Bank: its share of each category of loans, its share of deposits, long-run coverage, the sensitivity of its log to
 # the cycle, and the equity that it aims for as a share of loans.
 _BANKS = {
-    "Synthetic Retail Bank": ((0.40, 0.10, 0.35), 0.30, 0.015, 0.22, 0.115),
-    "Synthetic Commercial Bank": ((0.15, 0.45, 0.15), 0.27, 0.022, 0.30, 0.110),
-    "Synthetic Card Bank": ((0.02, 0.03, 0.35), 0.085, 0.040, 0.32, 0.135),
+    "Synthetic Retail Bank": ((0.40, 0.10, 0.35), 0.30, 0.015, 0.16, 0.105),
+    "Synthetic Commercial Bank": ((0.15, 0.45, 0.15), 0.27, 0.018, 0.20, 0.115),
+    "Synthetic Card Bank": ((0.02, 0.03, 0.35), 0.085, 0.030, 0.20, 0.135),
 }
 
 

@@ -18,7 +18,7 @@ from downturn.stress.engine import BankSystem, joined
 from downturn.stress.ordering import in_order
 from downturn.stress.reading import read_panel
 from downturn.stress.replay import describe_replay, replayed
-from downturn.stress.section import StressReport, peak_rise
+from downturn.stress.section import StressReport, mean_impairments
 from downturn.stress.sensitivity import macro_sensitivity
 from downturn.stress.settings import BankStressSettings, ScenarioSource
 from downturn.stress.simulation import BREACH_SO_FAR, StressOutcome, simulate
@@ -225,5 +225,5 @@ def _summary(outcome: StressOutcome) -> dict[str, object]:
         for measure, statistics in outcome.statistics.items()
         if BREACH_SO_FAR in statistics
     }
-    impairments = {"peak_rise_in_impairments": peak_rise(outcome)} if "impairments" in outcome.statistics else {}
+    impairments = {"peak_impairments": mean_impairments(outcome).max()} if "impairments" in outcome.statistics else {}
     return {"paths": outcome.paths, **impairments, "breach_probability": breaches}

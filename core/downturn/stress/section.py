@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from downturn.arrays import Floats
+from downturn.errors import listing
 from downturn.exhibits import Band, Chart, Figure, Line, NumberFormat, Section, Table
 from downturn.formatting import in_unit, in_words, show
 from downturn.periods import PERIOD_NAME, periods_per_year
@@ -22,6 +24,7 @@ _EVENTS = {
 _BALANCES = ("loans", "impairments", "securities", "liquid_assets", "deposits", "equity")
 _MOST_BANKS_DRAWN = 8
 _YEARS_OF_HISTORY_SHOWN = 5
+_YEARS_BESIDE_REPLAY = 20
 Content = str | Table | Chart | Section
 
 
@@ -35,10 +38,9 @@ class StressReport:
 
     @property
     def worst(self) -> str:
-        """The scenario with the likeliest capital breach, then the highest peak in impairments."""
-        return max(
-            self.outcomes, key=lambda name: (chance(self.outcomes[name], CAPITAL), peak_rise(self.outcomes[name]))
-        )
+        """The scenario with the likeliest capital breach, then the highest impairments."""
+        severity = {name: (chance(o, CAPITAL), mean_impairments(o).mean()) for name, o in self.outcomes.items()}
+        return max(severity, key=severity.__getitem__)
 
     @property
     def outcome(self) -> StressOutcome:
@@ -47,9 +49,10 @@ class StressReport:
     def headlines(self) -> list[Figure]:
         outcome, figures = self.outcome, []
         caption = f"{self.worst}{'; synthetic banks' if self.synthetic else ''}"
-        if "impairments" in outcome.statistics:
-            label = in_unit("Peak rise in banks' impairments", self.currency)
-            figures.append(Figure(label=label, value=peak_rise(outcome), caption=caption))
+        if self._has("impairments") and (opening := outcome.opening("impairments")) is not None:
+            label = in_unit("Banks' highest projected impairments", self.currency)
+            since = f"{caption}; {show(float(opening[-1]), 'amount')} at the opening"
+            figures.append(Figure(label=label, value=mean_impairments(outcome).max(), caption=since))
         if CAPITAL in outcome.statistics:
             label = "Chance that a bank breaches its capital minimum"
             figures.append(Figure(label=label, value=chance(outcome, CAPITAL), format="percent", caption=caption))
@@ -68,8 +71,9 @@ class StressReport:
             chances = outcome.statistics[measure][BREACH_SO_FAR][:, -1]
             start, weakest = f"Under {self.worst!r}, by {outcome.dates[-1]},", int(chances[:-1].argmax())
             if outcome.paths == 1:
-                names = ", ".join(np.array(outcome.system.banks)[chances[:-1] > 0]) or f"no {kind}"
-                sentences.append(f"{start} with shocks off, this holds for {names}: it {event}.")
+                names = listing(np.array(outcome.system.banks)[chances[:-1] > 0])
+                verdict = f"some {kind} {event}: {names}" if names else f"no {kind} {event}"
+                sentences.append(f"{start} with shocks off, {verdict}.")
             elif not chances[-1]:
                 sentences.append(f"{start} no {kind} {event} on any of {outcome.paths:,} paths.")
             else:
@@ -85,7 +89,8 @@ class StressReport:
         content: list[Content] = [self._introduction(), self._opening()]
         if len(self.outcomes) > 1:
             content += [self._comparison(), f"The rest of this section shows the most severe: {self.worst}."]
-        content += [self._breaches(measure) for measure, kind in outcome.system.provides.items() if kind == "surplus"]
+        surpluses = [measure for measure, kind in outcome.system.provides.items() if kind == "surplus"]
+        content += [self._breaches(measure) for measure in sorted(surpluses)]
         content += [self._fan(-1, name) for name in ("impairments", "equity", "loans", "deposits") if self._has(name)]
         content += [self._chances(name) for name in (CAPITAL, LIQUIDITY) if chance(outcome, name) > 0]
         content += [self._by_bank(), self._sensitivities(sensitivity, economies.get(self.worst))]
@@ -124,7 +129,7 @@ class StressReport:
         frame = pd.DataFrame({"Scenario": list(self.outcomes)})
         formats: dict[str, NumberFormat] = {}
         if self._has("impairments"):
-            frame["Peak rise in impairments"] = [peak_rise(outcome) for outcome in self.outcomes.values()]
+            frame["Highest impairments"] = [mean_impairments(outcome).max() for outcome in self.outcomes.values()]
         if self._has("equity"):
             frame["Equity at the end"] = [o.statistics["equity"]["mean"][-1, -1] for o in self.outcomes.values()]
         formats |= dict.fromkeys(frame.columns[1:], "amount")
@@ -249,17 +254,15 @@ def chance(outcome: StressOutcome, surplus: str) -> float:
     return float(outcome.statistics[surplus][BREACH_SO_FAR][-1, -1]) if surplus in outcome.statistics else 0.0
 
 
-def peak_rise(outcome: StressOutcome) -> float:
-    """The highest mean of the system's impairments, less their opening value."""
-    if "impairments" not in outcome.statistics or (opening := outcome.opening("impairments")) is None:
-        return 0.0
-    return float(outcome.statistics["impairments"]["mean"][-1].max() - opening[-1])
+def mean_impairments(outcome: StressOutcome) -> Floats:
+    """The system's, in each period."""
+    return outcome.statistics["impairments"]["mean"][-1] if "impairments" in outcome.statistics else np.zeros(1)
 
 
 def _replay_section(description: str, path: Paths, variables: tuple[str, ...]) -> Section:
     charts = []
     for name in variables:
-        past = path.history[name].dropna()
+        past = path.history[name].dropna().iloc[-_YEARS_BESIDE_REPLAY * periods_per_year(path.frequency) :]
         future = Line(label="Replay", x=path.periods, y=path.get(name)[0])
         lines = (Line(label="History", x=past.index, y=past, style="history"), future)
         charts.append(Chart(title=name, x_label=PERIOD_NAME[path.frequency].capitalize(), y_label=name, lines=lines))

@@ -15,6 +15,7 @@ from downturn.arrays import Floats
 
 # Keeps every root just outside the unit circle, where the stationary covariance exists.
 _EDGE = 0.9999
+_NEAR_EDGE = 0.99
 
 
 class Arma(BaseModel):
@@ -26,6 +27,12 @@ class Arma(BaseModel):
     deviation: float
     ar: tuple[float, ...] = ()
     ma: tuple[float, ...] = ()
+
+    @property
+    def is_degenerate(self) -> bool:
+        """Whether a root lies on the edge in a way that fits a fixed wave or trend to the past, and extends it."""
+        ar, ma = np.roots([1, *(-value for value in self.ar)]), np.roots([1, *self.ma])
+        return bool((np.abs(ma) > _NEAR_EDGE).any() or ((np.abs(ar) > _NEAR_EDGE) & (ar.imag != 0)).any())
 
     def forecast(self, past: Floats, periods: int) -> tuple[Floats, Floats]:
         """The expected values, and the matrix that turns standard normal shocks into departures from them."""

@@ -107,6 +107,7 @@ class DepositARMA(StressModule):
                     fits[p, q] = fit
         if self.order is not None:
             return fits.get(self.order)
+        fits = {order: fit for order, fit in fits.items() if not fit.model.is_degenerate}
         # White noise always converges, but must not win by default: it would snap a drifting share back to its mean.
         if most_ar and not any(p for p, _ in fits):
             return None

@@ -48,7 +48,7 @@ class FittedCapital(FittedStressModule):
 
     def opening_warnings(self, history: BankHistory) -> list[str]:
         short = np.array(history.panel.banks)[self.history(history)["capital_surplus"][:, -1] < 0]
-        return [f"{listing(short, most=12)} is below the minimum already at the opening date."] if len(short) else []
+        return [f"below the minimum already at the opening date: {listing(short, most=12)}."] if len(short) else []
 
     def _risk_weighted(self, panel: BankPanel) -> Floats:
         if self.risk_weight_density is None:

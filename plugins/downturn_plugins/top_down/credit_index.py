@@ -110,7 +110,7 @@ class CreditIndex(EstimatedModule):
             found = listing((f"{name} {correlation:+.2f}" for name, _, correlation, _ in fit.screening), most=12)
             raise InputError(
                 f"{measure}: every variable has the wrong sign (correlations: {found}), so no scenario could raise "
-                "this risk. Check signs, or choose other variables or another window."
+                "this risk. Check signs, lower longest_lag_months, or choose other variables or another window."
             )
         return fit
 
