@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -187,7 +188,10 @@ def _pd_charts(by_model: Mapping[str, BookPDs], paths: Paths) -> Content:
     for scenario in np.sort(shown):
         lines = [Line(label=name, x=paths.periods, y=pds.whole.marginal_pd[scenario]) for name, pds in by_model.items()]
         lines.append(Line(label="Long run", x=paths.periods, y=main.long_run, style="history"))
-        labels = {"x_label": "Date", "y_label": f"Chance of default in the {PERIOD_NAME[paths.frequency]}"}
+        labels: dict[str, Any] = {
+            "x_label": "Date",
+            "y_label": f"Chance of default in the {PERIOD_NAME[paths.frequency]}",
+        }
         title = f"Average marginal PD: {_names(paths)[scenario]}"
         charts.append(Chart(title=title, lines=tuple(lines), y_format="percent", **labels))
     return [*charts]
@@ -231,7 +235,7 @@ def _rolling_charts(scores: Scores, period: str) -> Content:
     names = [name for name in scores.rolling.models if name in errors]
     lines = [Line(label=name, x=errors.index, y=errors[name]) for name in names]
     lines.append(Line(label=NO_CHANGE, x=errors.index, y=errors[NO_CHANGE], style="history"))
-    labels = {"x_label": f"{period.capitalize()}s ahead", "y_label": "RMSE"}
+    labels: dict[str, Any] = {"x_label": f"{period.capitalize()}s ahead", "y_label": "RMSE"}
     by_horizon = Chart(title="Error by horizon", lines=tuple(lines), x_format="count", y_format="percent", **labels)
     actual = target.loc[pd.Period(scores.origins[0]) : pd.Period(scored["date"].max())]
     # Where several origins reach a date, the earliest has the hardest task.

@@ -49,7 +49,7 @@ class _Entry:
 
 
 def wanted(study: Study) -> bool:
-    adjusted = any(part.pd_adjuster for part in (study, *study.segments.values()))
+    adjusted = study.pd_adjuster or any(segment.pd_adjuster for segment in study.segments.values())
     return study.contest is not None or bool(adjusted and study.scenarios)
 
 

@@ -1,12 +1,14 @@
 """What a validator sees of the PCR scalar."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from downturn import InputError
 from downturn.arrays import Integers
 from downturn.errors import listing
-from downturn.exhibits import Chart, Diagnostics, Line, Table
+from downturn.exhibits import Chart, Diagnostics, Line, NumberFormat, Table
 from downturn.periods import describe_sample
 from downturn_plugins.pcr.design import Design
 from downturn_plugins.pcr.evidence import Estimate, Holdout
@@ -150,7 +152,7 @@ def _other_methods(estimate: Estimate) -> Table:
         )
     frame = pd.DataFrame(rows, columns=["Method", "RMSE", "Largest p-value", "Signs"])
     caption = "In sample. For a method's own search and out-of-sample error, enter it in the contest."
-    formats: dict = {"RMSE": "percent", "Largest p-value": "p_value"}
+    formats: dict[str, NumberFormat] = {"RMSE": "percent", "Largest p-value": "p_value"}
     return Table.of("The same variables by each regression", frame, formats, caption)
 
 
@@ -180,5 +182,5 @@ def _chart(estimate: Estimate, modelled: pd.Series, holdout: Holdout | str) -> C
         lines.append(Line(label="Smoothed", x=periods, y=estimate.smoothed.reindex(periods), style="dashed"))
     if isinstance(holdout, Holdout):
         lines.append(Line(label="Out of sample", x=periods, y=holdout.forecast.reindex(periods), style="dashed"))
-    labels = {"x_label": "Date", "y_label": str(estimate.raw.name)}
+    labels: dict[str, Any] = {"x_label": "Date", "y_label": str(estimate.raw.name)}
     return Chart(title="Modelled and actual credit risk index", lines=tuple(lines), y_format="percent", **labels)

@@ -68,8 +68,9 @@ class CohortTable(_IndexFile):
     """The headers of the defaults 1, 2, 3... periods later. When left out, those numbered so, such as `1` or `m1`."""
 
     def read(self) -> pd.DataFrame:
-        table = read_table(self, expect=[self.accounts, *self.defaults])
-        size = table.require(self.accounts, *(["performing accounts"] if self.accounts == "accounts" else []))
+        headers = [self.accounts, "performing accounts"] if self.accounts == "accounts" else [self.accounts]
+        table = read_table(self, expect=[*headers, *self.defaults])
+        size = table.require(*headers)
         outcome = self._outcome_periods(table, table.periods(self.date))
         ages = self._age_columns(table, outcome)
         counts = {name: table.numbers(name, required=name == size) for name in (size, *ages)}

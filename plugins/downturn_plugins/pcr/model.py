@@ -108,7 +108,8 @@ class PCRScalar(SearchRules, PDAdjuster):
         macro = macro.reindex(history.index)
         estimate = self._estimate(macro, raw)
         design, chosen = estimate.selection.design, estimate.chosen
-        terms, ranges = [], {}
+        terms: list[Term] = []
+        ranges: dict[str, tuple[float, float]] = {}
         for column, slope in zip(chosen.columns[0], chosen.slopes[0], strict=True):
             name, lag = design.term(column)
             scale = {"mean": design.means[column], "deviation": design.deviations[column]}
