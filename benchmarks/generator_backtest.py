@@ -1,11 +1,13 @@
 """Accuracy of the scenario generator on US and South African history: a rolling-origin backtest of its settings.
 
-The public data are read from DOWNTURN_SHARED, or else ../shared. Name samples as arguments to run only those.
+The public data are read from DOWNTURN_SHARED, or else ../shared. Name samples as arguments to run only those;
+all four take several minutes.
 """
 
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import measure  # noqa: F401
 import pandas as pd
@@ -47,61 +49,53 @@ PANDEMIC = ["2020Q1..2022Q1"]
 # Files, window, and months between origins.
 SAMPLES = {
     "us": (US, {"start": "1976Q1", "exclude": PANDEMIC}, 12),
-    "za": (SOUTH_AFRICA, {"start": "2000Q1", "exclude": PANDEMIC}, 3),
+    "za": (SOUTH_AFRICA, {"start": "2000Q1", "exclude": PANDEMIC}, 6),
     "us-with-pandemic": (US, {"start": "1976Q1"}, 12),
     "za-with-pandemic": (SOUTH_AFRICA, {"start": "2000Q1"}, 6),
 }
 
 
-def run(sample: str, marginal: dict[str, object], challenge: bool) -> Backtest:
+VINES = {
+    "Vine, cutoff 0.4": {"cutoff": 0.4},
+    "Vine, cutoff 0.4, parametric tails": {"cutoff": 0.4, "margins": "parametric_tails"},
+    "Vine, cutoff 0.2": {"cutoff": 0.2},
+    "Vine, cutoff 0.2, no lags": {"cutoff": 0.2, "max_lag": 0},
+    "Vine, every series linked, no lags": {"cutoff": 0, "max_lag": 0, "significance": 1},
+}
+MARGINALS = {"Gaussian, no GARCH": {"variance": "constant"}, "Gaussian, no seasons": {"seasonal_order": [0, 0, 0]}}
+
+
+def run(sample: str, marginal: dict[str, Any], vines: dict[str, dict[str, Any]]) -> Backtest:
     files, span, every = SAMPLES[sample]
     with recording():
         files = [HistoryFile.parse({**file, "file": str(file["file"])}) for file in files]
         history = read_macro(files, {}, "quarterly").observed
     history, window = history.loc[: history.dropna().index[-1]], Window.parse(span)
-    challengers = {
-        "Vine, cutoff 0.4": CopulaVine(window=window, cutoff=0.4),
-        "Vine, cutoff 0.2": CopulaVine(window=window, cutoff=0.2),
-        "Vine, cutoff 0.2, no lags": CopulaVine(window=window, cutoff=0.2, max_lag=0),
-        "Vine, parametric tails": CopulaVine(window=window, margins="parametric_tails"),
-        "Gaussian": GaussianCopula(window=window),
-    }
     return backtest(
         history,
-        dict.fromkeys(history, ArimaGarch.parse({**marginal, "window": window})),
-        CopulaVine(window=window),
-        BacktestSettings(origins=100, every_months=every, paths=2000),
+        dict.fromkeys(history, ArimaGarch(window=window, **marginal)),
+        GaussianCopula(window=window),
+        BacktestSettings(origins=100, every_months=every),
         seed=0,
-        challengers={name: model for name, model in challengers.items() if model != CopulaVine(window=window)}
-        if challenge
-        else {},
+        challengers={name: CopulaVine(window=window, **settings) for name, settings in vines.items()},
     )
 
 
 def report(sample: str) -> None:
-    result = run(sample, {}, challenge=True)
-    frames = [result.forecasts.replace({"model": {GENERATOR: "Defaults"}})]
-    if "pandemic" not in sample:
-        variants = {"Constant variance": {"variance": "constant"}, "No seasonal terms": {"seasonal_order": [0, 0, 0]}}
-        for name, marginal in variants.items():
-            # The combined series is scaled by each run's own forecasts, so it does not compare across runs.
-            forecasts = run(sample, marginal, challenge=False).forecasts
-            frames.append(
-                forecasts[(forecasts["model"] == GENERATOR) & (forecasts["variable"] != COMBINED)].assign(model=name)
-            )
-    scores = Backtest(pd.concat(frames, ignore_index=True), ()).scores().set_index(["model", "combined"])
+    in_full = "pandemic" not in sample
+    result = run(sample, {}, VINES if in_full else dict(list(VINES.items())[:1]))
+    frames = [result.forecasts.replace({"model": {GENERATOR: "Gaussian"}})]
+    for name, marginal in MARGINALS.items() if in_full else ():
+        # The combined series is scaled by each run's own forecasts, so it does not compare across runs.
+        other = run(sample, marginal, {}).forecasts
+        frames.append(other[(other["model"] == GENERATOR) & (other["variable"] != COMBINED)].assign(model=name))
     origins = result.forecasts["origin"].unique()
     print(f"\n### {sample}: {len(origins)} origins from {origins[0]} to {origins[-1]}, 1 to 8 quarters ahead\n")
-    print(
-        "| Model | 50% band | 95% band | CRPS | Combined: 50% band | 95% band | CRPS |\n|---|---|---|---|---|---|---|"
-    )
-    for model in scores.index.unique("model"):
-        cells = [
-            f"{row.coverage_50:.0%} | {row.coverage_95:.0%} | {row.relative_crps:.3f}"
-            for row in scores.loc[model].itertuples()
-        ]
-        print(f"| {model} | {' | '.join([*cells, '| |'][:2])} |", flush=True)
-    print(*result.remarks, sep="\n")
+    print("| Model | 50% | 95% | CRPS | Combined 50% | Combined 95% | Combined CRPS |\n|---|---|---|---|---|---|---|")
+    for model, rows in Backtest(pd.concat(frames, ignore_index=True), ()).scores().groupby("model", sort=False):
+        cells = [f"{r.coverage_50:.0%} | {r.coverage_95:.0%} | {r.relative_crps:.2f}" for r in rows.itertuples()]
+        print(f"| {model} | {' | '.join([*cells, '| |'][:2])} |")
+    print(*result.remarks, sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,95 @@
+"""Simulated paths through to the ECL distribution of a synthetic book: memory, and how time grows."""
+
+import sys
+import time
+
+import measure  # isort: skip
+
+import numpy as np
+import pandas as pd
+from engine import GRADES, synthetic_book
+from scipy.linalg import expm
+from scipy.signal import lfilter
+
+import downturn
+from downturn.execution import LocalExecutor, using_executor
+from downturn.generator import ScenarioGenerator
+from downturn.generator.pricing import Pricer
+from downturn.generator.simulation import simulate
+from downturn.provision.basis import ProvisionBasis
+from downturn.steps import STEPS
+from downturn.study.loading import load_study
+from downturn.study.runner import checked_run
+from downturn_plugins.arima_garch import ArimaGarch
+
+SERIES, QUARTERS = [f"x{number}" for number in range(12)], 20
+PATHS, LOANS = 100_000, 1_000_000
+
+
+def synthetic_history() -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    shocks = 0.75 * rng.standard_normal((160, 1)) + 0.66 * rng.standard_normal((160, len(SERIES)))
+    index = pd.period_range("1985Q1", periods=160, freq="Q")
+    return pd.DataFrame(lfilter([1], [1, -0.7], shocks, axis=0), index, SERIES)
+
+
+def study(paths: int, loans: int) -> dict[str, object]:
+    history, grades = synthetic_history(), len(GRADES)
+    rates = 0.06 * (np.eye(grades + 1, k=1) + np.eye(grades + 1, k=-1))
+    rates[:grades, grades], rates[grades] = np.geomspace(0.0005, 0.1, grades), 0
+    matrix = pd.DataFrame(expm(rates - np.diag(rates.sum(axis=1)))[:grades], GRADES, [*GRADES, "D"])
+    future = pd.period_range(history.index[-1] + 1, periods=QUARTERS).astype(str)
+    return {
+        "history": [{"file": history.to_timestamp().reset_index(names="date"), "columns": {s: s for s in SERIES}}],
+        "scenarios": [{"name": "Flat", "file": pd.DataFrame({"date": future, **dict.fromkeys(SERIES, 0.5)})}],
+        "loans": {"file": synthetic_book(loans), "synthetic": True},
+        "base_pds": {"matrix": {"file": matrix.reset_index(names="grade")}},
+        "cycle_index": {"model": "pca_cci", "signs": dict.fromkeys(SERIES, 1)},
+        "pd_adjuster": {"model": "vasicek", "rho": 0.05},
+        "generator": {"series": SERIES, "paths": paths},
+    }
+
+
+def whole_study(paths: int) -> None:
+    started = time.perf_counter()
+    with using_executor(LocalExecutor(threads=1)):
+        result = downturn.run(study(paths, LOANS), register=False)
+    assert len(result.tables["ecl_by_path"]) == paths
+    print(time.perf_counter() - started, measure.peak_megabytes())
+
+
+def pricing_seconds(paths: int, loans: int) -> float:
+    """From fitted models and a staged book to the ECL of every path."""
+    with checked_run(load_study(study(100, loans))) as run:
+        for step in STEPS:
+            if step.wanted(run.study):
+                step.execute(run)
+        generator, basis = run.find(ScenarioGenerator), run.find(ProvisionBasis)
+        return measure.seconds(lambda: simulate(generator, paths, QUARTERS, 0, None, Pricer.of(basis, QUARTERS)), 1)
+
+
+def main() -> None:
+    measure.heading("Scenario generator")
+    history = synthetic_history()
+    fitting = measure.seconds(lambda: [ArimaGarch().fit(history[name]) for name in SERIES], 2) / len(SERIES)
+    measure.row(
+        "Automatic ARIMA-GARCH selection, 160 quarters", f"{fitting:.2f} s a series", "under 0.5 s", fitting < 0.5
+    )
+    seconds, peak = measure.in_fresh_process(__file__, PATHS)
+    size = f"{PATHS:,} paths x {len(SERIES)} series x {QUARTERS} quarters and {LOANS:,} loans"
+    measure.row(f"Whole study of {size}: peak memory", f"{peak:,.0f} MB", "under 2,048 MB", peak < 2048)
+    measure.row("The same: time", f"{seconds:.0f} s")
+    measure.row(
+        "Peak memory with a quarter of the paths", f"{measure.in_fresh_process(__file__, PATHS // 4)[1]:,.0f} MB"
+    )
+    small, many_loans = pricing_seconds(PATHS // 10, LOANS // 100), pricing_seconds(PATHS // 10, LOANS)
+    many_paths = pricing_seconds(PATHS // 2, LOANS // 100)
+    measure.row(f"Simulating and pricing {PATHS // 10:,} paths and {LOANS // 100:,} loans", f"{small:.1f} s")
+    ratio = many_loans / small
+    measure.row("With 100 times the loans", f"{ratio:.1f} times as long", "under 2, not 100", ratio < 2)
+    ratio = many_paths / small
+    measure.row("With 5 times the paths", f"{ratio:.1f} times as long", "under 6", ratio < 6)
+
+
+if __name__ == "__main__":
+    whole_study(int(sys.argv[1])) if len(sys.argv) > 1 else main()
