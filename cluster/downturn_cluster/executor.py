@@ -40,7 +40,8 @@ class RayExecutor(Executor):
         self._opened = ExitStack()
         self._in_flight: set[Any] = set()
         self._cpus, self._cpus_seen = 0, 0.0
-        self.blocks_by_node: Counter[str] = Counter()
+        self._blocks_by_label: Counter[str] = Counter()
+        self._nodes_used: set[str] = set()
 
     def __enter__(self) -> Self:
         started = time.monotonic()
@@ -59,8 +60,9 @@ class RayExecutor(Executor):
 
     def __exit__(self, *exception: object) -> None:
         self._opened.close()
-        if exception[0] is None and self.blocks_by_node:
-            _say(f"Ray: {self.blocks_by_node.total():,} blocks ran on {len(self.blocks_by_node)} node(s).")
+        if exception[0] is None and self._nodes_used:
+            counts = "; ".join(f"{label} {count:,}" for label, count in self._blocks_by_label.items())
+            _say(f"Ray: {self._blocks_by_label.total():,} blocks ran on {len(self._nodes_used)} node(s) ({counts}).")
         elif exception[0] is None:
             _say("Ray: no step was large enough to share out.")
 
@@ -89,7 +91,8 @@ class RayExecutor(Executor):
                     submitted += count
                 batch = self._receive(pending[0], f"{label}: {task_name(task)}")
                 self._in_flight.discard(pending.popleft())
-                self.blocks_by_node[batch.node] += len(batch.results)
+                self._blocks_by_label[label] += len(batch.results)
+                self._nodes_used.add(batch.node)
                 yield from map(pickle.loads, batch.results)
                 if batch.error:
                     raise batch.error

@@ -7,7 +7,7 @@ import sys
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
-from downturn.execution.software import PACKAGES, code_digest, inventory
+from downturn.execution.software import PACKAGES, code_digest, edited_packages, inventory
 
 _KNOWN_BY_VERSION = {*PACKAGES, *sys.stdlib_module_names}
 
@@ -26,7 +26,8 @@ def fingerprint(value: object) -> str | None:
     code = {package: code_digest(package) for package in packages - _KNOWN_BY_VERSION}
     if None in code.values():
         return None
-    return hashlib.sha256(json.dumps([content, code, inventory()], sort_keys=True).encode()).hexdigest()
+    parts = [content, code, inventory(), sorted(edited_packages)]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _digest(value: object, packages: set[str], by_value: bool) -> str:

@@ -14,7 +14,6 @@ from downturn.errors import InputError
 from downturn.execution.block_store import BlockStore, StoredBlocks, append_block
 from downturn.execution.blocks import Block
 from downturn.execution.fingerprint import fingerprint
-from downturn.execution.software import inventory
 from downturn.execution.transport import pack
 from downturn.execution.work import bare_task, task_name
 from downturn.interfaces.executor import Executor
@@ -57,7 +56,6 @@ class Resumable(Executor):
         self._keeping, self._kept, self._reused = True, 0, 0
 
     def __enter__(self) -> Self:
-        inventory()  # the code as it was loaded, not as it may be edited later in a long run
         try:
             found = self._store.keys()
         except OSError as error:

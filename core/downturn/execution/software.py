@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import sys
+import time
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -11,6 +12,10 @@ from types import ModuleType
 from downturn.plugins.catalogue import installed
 
 PACKAGES = ("downturn", "numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "pyarrow", "pydantic")
+_STARTED = time.time()
+
+edited_packages: set[str] = set()
+"""Those whose files changed after this process started, so that their digest may not be of the code that runs."""
 
 
 def package_versions() -> dict[str, str]:
@@ -38,9 +43,11 @@ def inventory() -> dict[str, str]:
 @cache
 def code_digest(package: str) -> str | None:
     """A digest of an imported package's Python files; None when it has none, like a notebook."""
-    module = sys.modules[package]
+    module = sys.modules.get(package)
     files = [file for folder in getattr(module, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
     files = [file for file in files or [Path(getattr(module, "__file__", None) or "")] if file.is_file()]
+    if any(file.stat().st_mtime > _STARTED for file in files):
+        edited_packages.add(package)
     digest = hashlib.sha256()
     for file in files:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n") + b"\0")

@@ -131,26 +131,30 @@ def test_resume_needs_a_folder():
 
 
 _PRINT_KEY = """
-import numpy, pandas, own_plugin
+import pathlib, sys, numpy, pandas, own_plugin
 from downturn.execution.fingerprint import fingerprint
 from downturn.limits import Limits
 frame = pandas.DataFrame({"id": ["a", "b", None], "grade": pandas.Categorical(["x", "y", "x"]), "n": [1.0, 2, 3]})
 frame.index = pandas.period_range("2020Q1", periods=3, freq="Q")
 limits = Limits(paths=5, cells=6, file_mb=7, horizon_months=8)
+if len(sys.argv) > 1:
+    pathlib.Path("own_plugin.py").write_text(sys.argv[1])
 print(fingerprint((own_plugin.task, frame, limits, {"a", "b", "c", "d"}, numpy.eye(4)[:, ::2])))
 """
 
 
 def test_the_key_is_the_same_in_every_process_until_the_code_changes(tmp_path):
-    def key(seed):
+    def key(seed, *edit):
         variables = {**os.environ, "PYTHONHASHSEED": seed, "PYTHONPATH": python_path(tmp_path)}
-        return subprocess.check_output([sys.executable, "-B", "-c", _PRINT_KEY], env=variables, text=True).strip()
+        return subprocess.check_output(
+            [sys.executable, "-B", "-c", _PRINT_KEY, *edit], env=variables, text=True
+        ).strip()
 
     Path("own_plugin.py").write_text("def task(shared, block): return 1")
     first = key("1")
     assert len(first) == 64 and key("2") == first
-    Path("own_plugin.py").write_text("def task(shared, block): return 2")
-    assert key("1") != first
+    # The first of these runs the old code beside the new file, and must not pass its blocks off as the new code's.
+    assert len({first, key("1", "def task(shared, block): return 2"), key("1")}) == 3
 
 
 def test_values_that_a_task_could_tell_apart_have_different_keys():
