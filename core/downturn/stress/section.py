@@ -164,7 +164,7 @@ class StressReport:
         return Table.of(
             in_unit(_EVENTS.get(measure, in_words(measure)), self.currency),
             pd.DataFrame({"Bank": outcome.rows, **amounts, **chances}),
-            formats | dict.fromkeys(chances, "percent"),  # type: ignore[operator]
+            formats | dict.fromkeys(chances, "percent"),
             caption,
             has_total=True,
         )

@@ -109,7 +109,7 @@ class Projection:
         """
         key = Adjustment(what, routine)
         if (paths := where.reshape(len(where), -1).any(axis=1)).any():
-            self.adjustments[key] = paths | self.adjustments.get(key, False)
+            self.adjustments[key] = np.logical_or(paths, self.adjustments.get(key, False))
 
 
 def fitted_for(names: Iterable[str], fitted: Mapping[str, Value], what: str) -> list[Value]:

@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeInt
 from downturn import InputError
 from downturn.arrays import Floats
 from downturn.errors import listing
-from downturn.exhibits import Diagnostics
+from downturn.exhibits import Diagnostics, NumberFormat
 from downturn.formatting import in_words
 from downturn.interfaces import FittedStressModule
 from downturn.periods import MONTHS, describe_sample
@@ -120,7 +120,7 @@ class CreditIndex(EstimatedModule):
         for measure in dict.fromkeys(measures):
             actual = _actual(test.history, measure).reindex(test.history.panel.periods).to_numpy()[None]
             test_of_one = test.of_rows("default_risk", [measures.index(measure)])
-            unit = "percent" if measure == _COVERAGE else "number"
+            unit: NumberFormat = "percent" if measure == _COVERAGE else "number"
             diagnostics = test_of_one.added_to(
                 diagnostics, "default_risk", measure, [measure], actual, measure, unit, remark, judge=False
             )
@@ -139,7 +139,7 @@ def _actual(history: BankHistory, measure: str) -> pd.Series:
 def _diagnose(history: BankHistory, measures: Mapping[str, str], fits: Mapping[str, IndexFit]) -> Diagnostics:
     charts, effects = [], {}
     for measure, fit in fits.items():
-        fitted = fit.index.target(fit.index.of_history(history.macro)).loc[fit.sample.index[0] :]
+        fitted = fit.index.target_in(history.macro).loc[fit.sample.index[0] :]
         used_for = listing((in_words(name).lower() for name in measures if measures[name] == measure), most=12)
         charts.append(
             time_chart(

@@ -59,6 +59,9 @@ class MacroIndex(Part):
             return values
         return logit(ndtr(values)) if self.is_growth else ndtr(values)
 
+    def target_in(self, macro: pd.DataFrame) -> pd.Series:
+        return pd.Series(self.target(self.of_history(macro).to_numpy()), macro.index)
+
     def effects(self) -> dict[str, float]:
         """The change in the target when one variable is a standard deviation above its mean."""
         moves = np.array([term.weight * term.deviation for term in self.terms.values()])
@@ -126,7 +129,12 @@ def fit_index(
             for name, weight, deviation in zip(kept, weights, deviations, strict=True)
         }
         index = MacroIndex(
-            constant=-weights @ means, terms=terms, link=link, intercept=intercept, slope=slope, is_growth=is_growth
+            constant=float(-weights @ means),
+            terms=terms,
+            link=link,
+            intercept=intercept,
+            slope=slope,
+            is_growth=is_growth,
         )
         r_squared = float(np.corrcoef(index.target(scores), y)[0, 1] ** 2)
         break

@@ -111,7 +111,7 @@ class MarketDeposits(EstimatedModule):
             remarks.append(f"These deposits have too short a history, and keep their opening size: {listing(flat)}.")
         unchanged = MacroIndex(intercept=0.0, is_growth=True)
         indices = {name: fits[name].index if name in fits else unchanged for name in actual}
-        fitted = {name: index.target(index.of_history(history.macro))[panel.periods] for name, index in indices.items()}
+        fitted = {name: index.target_in(history.macro)[panel.periods] for name, index in indices.items()}
         ranges = ranges_of([fit.sample for fit in fits.values()])
         return FittedMarketDeposits(
             diagnostics=_diagnose(fits, actual, fitted, weights, remarks),

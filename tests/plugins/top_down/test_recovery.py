@@ -151,7 +151,7 @@ def test_impairment_finds_rho_and_the_long_run_level_across_the_ifrs9_step():
     assert bank.long_run == pytest.approx(0.02, rel=0.05)
     assert bank.weights["homes"] == 0
     assert "steps for A in 2012-01" in warnings_of(
-        Impairment().fit(coverage_history({"A": true_coverage(0.002) * step}))
+        Impairment().fit(coverage_history({"A": true_coverage(0.002, index) * step}))
     )
 
 
