@@ -9,9 +9,8 @@ from downturn import ledger
 from downturn.arrays import Floats
 from downturn.errors import InputError, listing
 from downturn.interfaces import FittedStressModule
-from downturn.scenarios.paths import Paths
 from downturn.stress import BankHistory, BankPanel, Projection, read_panel
-from downturn.stress.engine import joined
+from downturn.stress.engine import checked_projection, joined
 from downturn_registry.frames import HISTORY, paths_of, tidy
 
 COLUMNS = ["scenario", "date", "bank", "item", "category", "value"]
@@ -28,51 +27,59 @@ def project(model: FittedStressModule, data: pd.DataFrame) -> pd.DataFrame:
     macro = rows[is_macro].pivot(index=["scenario", "date"], columns="item", values="value")
     dates = pd.MultiIndex.from_frame(rows[["scenario", "date"]].drop_duplicates())
     paths = paths_of(macro.reindex(index=dates, columns=list(model.variables)).reset_index(), model.variables)
-    balances = rows[is_past & ~is_macro].drop(columns="scenario")
+    # The past of a need that no balance sheet holds, such as a credit index, is kept out of the panel.
+    is_derived = is_past & rows["item"].isin(set(model.needs) - set(model.panel_items))
+    is_balance = (rows["bank"] != "") | rows["item"].isin(model.panel_items)
+    balances = rows[is_past & is_balance & ~is_derived].drop(columns="scenario")
     panel = read_panel(balances, paths.frequency, paths.history.index[-1])
     panel.require(model.panel_items)
-    history = joined(BankHistory(paths.history, panel), model)
-    needed = {item: _needed(rows[~is_past & (rows["item"] == item)], item, paths, panel) for item in model.needs}
+    derived = {
+        item: _array(past, item, [HISTORY], panel.periods, panel)[0] for item, past in rows[is_derived].groupby("item")
+    }
+    history = joined(BankHistory(paths.history, panel, derived), model)
+    needed = {
+        item: _array(rows[~is_past & (rows["item"] == item)], item, paths.names or (), paths.periods, panel)
+        for item in model.needs
+    }
+    if lacking := [item for item, values in needed.items() if np.isnan(values).any()]:
+        raise InputError(f"The module needs {listing(lacking)} in every scenario and period, and some are missing.")
     projection = Projection(history, paths, needed)
-    provided = model.project(projection, None)
-    adjusted = [f"In {where.sum():,} scenario(s): {what}." for what, where in projection.adjustments.items()]
+    provided = checked_projection(model, projection, None)
+    adjusted = [f"{what}, in {where.sum():,} scenario(s)." for what, where in projection.adjustments.items()]
     for warning in (*model.opening_warnings(history), *adjusted):
         ledger.warn(warning)
-    parts = [
-        tidy(values, "value", **_axes(item, values.shape[1:-1], model.provides[item] != "detail", paths, panel))
-        for item, values in provided.items()
-    ]
+    parts = []
+    for item, values in provided.items():
+        banks, categories = _labels(model, item, values.shape[1:-1], panel)
+        axes = {"scenario": paths.names or (), "item": [item], "bank": banks, "category": categories}
+        parts.append(tidy(values, "value", **axes, date=paths.periods.astype(str)))
     return pd.concat(parts, ignore_index=True)[COLUMNS]
 
 
-def _categories(item: str, panel: BankPanel) -> Sequence[str]:
-    return panel.categories.get(item.removeprefix("market_").removesuffix("_by_category"), ())
-
-
-def _needed(rows: pd.DataFrame, item: str, paths: Paths, panel: BankPanel) -> Floats:
-    """Paths, then banks and categories where the rows give them, then periods."""
-    if rows.empty:
-        raise InputError(f"The module needs {item!r} in every scenario and period, and there are no such rows.")
-    axes: dict[str, Sequence[str]] = {"scenario": paths.names or ()}
+def _array(rows: pd.DataFrame, item: str, names: Sequence[str], periods: pd.PeriodIndex, panel: BankPanel) -> Floats:
+    """Scenarios, then banks and categories where the rows give them, then periods. NaN where there is no row."""
+    axes: dict[str, Sequence[str]] = {"scenario": names}
     if (rows["bank"] != "").any():
         axes["bank"] = panel.banks
-    if (rows["category"] != "").any():
-        axes["category"] = _categories(item, panel) or sorted(set(rows["category"]))
-    axes["date"] = list(paths.periods.astype(str))
-    places = pd.MultiIndex.from_product(list(axes.values()))
-    values = rows.assign(date=rows["date"].str.replace(" ", "")).set_index(list(axes))["value"].reindex(places)
-    if values.isna().any():
-        raise InputError(f"{item!r} has no value for {listing(values.index[values.isna()][0])}.")
-    return values.to_numpy().reshape([len(labels) for labels in axes.values()])
+    if given := set(rows["category"]) - {""}:
+        whole = [known for known in panel.categories.values() if given <= set(known)]
+        axes["category"] = min(whole, key=len) if whole else sorted(given)
+    axes["date"] = list(periods.astype(str))
+    rows = rows.assign(date=rows["date"].str.replace(" ", ""))
+    if rows.duplicated(list(axes)).any():
+        raise InputError(f"{item!r} has more than one value for a scenario and date. Give each its bank or category.")
+    values = rows.set_index(list(axes))["value"].reindex(pd.MultiIndex.from_product(list(axes.values())))
+    return values.to_numpy(dtype=float).reshape([len(labels) for labels in axes.values()])
 
 
-def _axes(item: str, shape: tuple[int, ...], by_bank: bool, paths: Paths, panel: BankPanel) -> dict[str, Sequence[str]]:
-    """Labels for the axes between paths and periods. Those of an unknown detail are numbered from 1."""
+def _labels(
+    model: FittedStressModule, item: str, shape: tuple[int, ...], panel: BankPanel
+) -> tuple[Sequence[str], Sequence[str]]:
+    """The banks and categories along the axes between paths and periods. Axes that are neither are numbered from 1."""
     banks: Sequence[str] = [""]
-    if by_bank or (len(shape) > 1 and shape[0] == len(panel.banks)):
+    if model.provides[item] != "detail" or (len(shape) > 1 and shape[0] == len(panel.banks)):
         banks, shape = panel.banks, shape[1:]
-    categories = _categories(item, panel)
-    if shape != (len(categories),):
-        categories = [".".join(str(position + 1) for position in place) for place in np.ndindex(shape)]
-    dates = list(paths.periods.astype(str))
-    return {"scenario": paths.names or (), "item": [item], "bank": banks, "category": categories, "date": dates}
+    fitting = {panel.categories[name] for name in model.panel_items if shape == (len(panel.categories[name]),)}
+    if len(fitting) == 1:
+        return banks, fitting.pop()
+    return banks, [".".join(str(position + 1) for position in place) for place in np.ndindex(shape)]
