@@ -88,7 +88,8 @@ class StressReport:
         outcome = self.outcome
         content: list[Content] = [self._introduction(), self._opening()]
         if len(self.outcomes) > 1:
-            content += [self._comparison(), f"The rest of this section shows the most severe: {self.worst}."]
+            choice = "the scenario with the likeliest capital breach, or else the highest impairments"
+            content += [self._comparison(), f"The rest of this section shows {self.worst}, {choice}."]
         surpluses = [measure for measure, kind in outcome.system.provides.items() if kind == "surplus"]
         content += [self._breaches(measure) for measure in sorted(surpluses)]
         content += [self._fan(-1, name) for name in ("impairments", "equity", "loans", "deposits") if self._has(name)]
