@@ -16,8 +16,8 @@ from downturn_plugins.top_down.common import ratio, time_chart
 from downturn_plugins.top_down.coverage import Coverage, Method, weighted_risk
 
 _WEAK_FIT = 0.25
-# A move in coverage is a step when it is this large, and this many times the bank's typical move.
-_STEP, _STEP_MULTIPLE = np.log(1.3), 10
+# A move in coverage is a step when it is this large, and this many times the bank's median move (over 5 deviations).
+_STEP, _STEP_MULTIPLE = np.log(1.25), 8
 
 
 def diagnose(
