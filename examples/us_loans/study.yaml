@@ -30,6 +30,7 @@ variables:
   gdp_growth: {from: gdp_quarterly, transform: [annualised_growth_to_level, year_on_year], label: GDP growth (% a year)}
   income_growth: {from: income_quarterly, transform: [annualised_growth_to_level, year_on_year], label: Income growth (% a year)}
   unemployment_change: {from: unemployment, transform: annual_change, label: Rise in unemployment (points a year)}
+  unemployment_step: {from: unemployment, transform: change, label: Rise in unemployment (points a quarter)}
   house_price_growth: {from: house_prices, transform: year_on_year, label: House price growth (% a year)}
   bbb_spread: {from: bbb_yield, minus: treasury_yield, label: BBB spread (points)}
 
@@ -81,3 +82,42 @@ cycle_index:
 pd_adjuster:
   model: vasicek
   credit_series: charge_offs
+
+contest:
+  horizon_months: 24
+  first_origin: 2003Q4
+  challengers:
+    PCR on charge-offs: &pcr
+      model: pcr
+      credit_series: charge_offs
+      signs: {gdp_growth: -1, income_growth: -1, unemployment: 1, unemployment_change: 1, house_price_growth: -1, bbb_spread: 1}
+      lags: [0, 1, 2]
+      seasonal: false
+    EAC on charge-offs: &eac
+      model: eac_markov
+      credit_series: charge_offs
+      signs: {unemployment_step: 1, gdp_quarterly: -1}
+      cumulative: true
+      pass_through: 0.25         # charge-offs are annualised, so a quarter of their change reaches a quarter's PD
+    Vasicek on delinquency: {model: vasicek, credit_series: delinquency}
+    PCR on delinquency: {<<: *pcr, credit_series: delinquency}
+    EAC on delinquency: {<<: *eac, credit_series: delinquency, pass_through: 1}
+
+close: {}
+
+generator:
+  series:
+    gdp_quarterly:
+    income_quarterly:
+    unemployment: {log: true}
+    house_prices: {log: true}
+    treasury_yield: {floor: 0}
+    bbb_yield: {floor: 0}
+  dependence:
+    signs: {gdp_quarterly: -1, income_quarterly: -1, unemployment: 1, house_prices: -1}
+  narratives:
+    Jobs shock: {shocks: {unemployment: 0.9}}
+    Recession: {between: {gdp_growth: [null, 0]}, periods: 2026Q4}
+  backtest: {origins: 6, every_months: 36}
+
+reverse_stress: {ecl_multiple: 1.5}

@@ -74,3 +74,16 @@ bank_stress:
     other_equity: {}
     capital: {risk_weight_density: 0.55, minimum_cet1: 0.075, add_on: 0.01}
     liquidity: {}
+
+# For the reverse stress. The test above uses the replay.
+generator:
+  paths: 2000
+  series:
+    prime_rate: {floor: 0}
+    inflation:
+    gdp_growth:
+    credit_growth:
+    rand_depreciation:
+    leading_growth:
+
+reverse_stress: {capital: true, paths: 2000}

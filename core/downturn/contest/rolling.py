@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -19,13 +18,6 @@ from downturn.scenarios.paths import Paths
 
 # What a fit raises on data that it cannot handle. numpy's LinAlgError is a ValueError.
 _FIT_ERRORS = (DownturnError, ValueError, ArithmeticError)
-
-
-@runtime_checkable
-class BuildsCreditSeries(Protocol):
-    """An adjuster that predicts a series which it builds from its own table."""
-
-    def own_credit_series(self) -> pd.Series | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +52,7 @@ def realised_series(fitted: FittedPDAdjuster, history: pd.DataFrame) -> pd.Serie
     """What a model predicts, as it was observed: neither smoothed nor seasonally shifted."""
     if fitted.credit_series is not None:
         return history.get(fitted.credit_series)
-    own = fitted.own_credit_series() if isinstance(fitted, BuildsCreditSeries) else None
+    own = fitted.own_credit_series()
     return None if own is None else own.reindex(history.index)
 
 

@@ -4,6 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from downturn.demo.banks import synthetic_panel
 from downturn.demo.economy import replayed_scenarios, us_history
 from downturn.demo.loans import synthetic_loans, synthetic_matrix
 from downturn.errors import InputError
@@ -27,7 +28,8 @@ def init(folder: str | Path) -> Path:
 def run_demo(out: Path, cluster: str | None, overwrite: bool) -> Result:
     with TemporaryDirectory() as scratch:
         inputs = Path(scratch)
-        _write_inputs(inputs, "demo.yaml", loans=5000)
+        _write_inputs(inputs, "demo.yaml", loans=2000)
+        write_table(synthetic_panel(us_history()[0]), inputs / "synthetic_banks.csv")
         study = load_study(inputs).study
         return run_loaded(
             LoadedStudy(study, (inputs, out.resolve() / "inputs"), bundled=inputs), out, cluster, overwrite

@@ -1,70 +1,100 @@
-# A downturn study. Edit it, then:
-#   downturn check study.yaml
-#   downturn run study.yaml --out results
-# File names are relative to this file. `downturn inspect FILE` shows how a file is read.
-
-name: starter                    # prefixes the names of registered models
-title: IFRS 9 provision
+# Every method of downturn in one study. `downturn init` writes a shorter one, with more comments.
+name: demo
+title: downturn demo
 currency: USD
-frequency: quarterly             # monthly, quarterly or annual
-assumptions:                     # printed at the top of the report
-  - The loans and the rating matrix are synthetic. The scenarios replay past US episodes, with illustrative weights.
+frequency: quarterly
+assumptions:
+  - The history is real, and ends in 2009Q3. It is the US data that statsmodels ships, and the Moody's bond yields that arch ships.
+  - The loans, the rating matrix and the banks are synthetic.
+  - The scenarios replay the recoveries of 1983 and 1991 and the recession of 1981, with illustrative weights.
+  - The spread of Baa over Aaa bond yields stands in for a default rate.
 
-# Series from any number of files and frequencies, as `your name: the file's header`.
 history:
-  - file: us_macro.csv           # real US data, as shipped with statsmodels
+  - file: us_macro.csv
     columns:
-      real_gdp: real_gdp
-      real_investment: real_investment
+      real_gdp: {column: real_gdp, label: Real GDP}
+      real_investment: {column: real_investment, label: Real investment}
       unemployment: {column: unemployment, label: Unemployment rate (%)}
-  - file: us_bond_yields.csv     # real Moody's yields, as shipped with arch; monthly, so averaged to quarters
+  - file: us_bond_yields.csv
     columns:
-      aaa: {column: aaa, unit: percent}    # a unit turns a rate into a fraction
-      baa: {column: baa, unit: percent}
+      aaa: {column: aaa, unit: percent, label: Aaa bond yield}
+      baa: {column: baa, unit: percent, label: Baa bond yield}
 
-# Derived in the history and in every scenario alike.
 variables:
   gdp_growth: {from: real_gdp, transform: year_on_year, label: GDP growth (% a year)}
+  gdp_step: {from: real_gdp, transform: growth, label: GDP growth (% a quarter)}
   investment_growth: {from: real_investment, transform: year_on_year, label: Investment growth (% a year)}
   unemployment_change: {from: unemployment, transform: annual_change, label: Rise in unemployment (points a year)}
+  unemployment_step: {from: unemployment, transform: change, label: Rise in unemployment (points a quarter)}
   credit_spread: {from: baa, minus: aaa, label: Baa less Aaa bond yield}
 
-# The periods that models are fitted on. Leave out extraordinary ones with `exclude: [2020Q1..2022Q1]`.
 window: {start: 1970Q1}
+scenarios: [scenarios.csv]
 
-# Raw series that start right after the history. This file has `scenario` and `weight` columns;
-# for a file per scenario, write `- {name: Base, weight: 0.6, file: base.csv}`.
-scenarios:
-  - file: scenarios.csv
-
-loans:
-  file: synthetic_loans.csv
-  synthetic: true                # remove this once the file is your own
-  # columns: {loan_id: Account, rate: APR}                  # your headers
-  # units: {rate: percent}
-  # labels: {days_past_due: {Current: 0, Late: 45}}         # what your labels stand for
-  # defaults: {lgd: 0.45}
-
+loans: {file: synthetic_loans.csv, synthetic: true}
 segments:
   Credit cards: {defaults: {ccf: 0.5}}
   Mortgages: {defaults: {prepayment: 0.08}}
+base_pds: {matrix: synthetic_matrix.csv}
 
-base_pds:                        # long-run PDs: a matrix, curves, or a rating_history
-  matrix: {file: synthetic_matrix.csv, frequency: annual}
-
-cycle_index:                     # `downturn plugins` lists the models
+# Credit cycle index and Vasicek
+cycle_index:
   model: pca_cci
-  signs: {gdp_growth: -1, investment_growth: -1, unemployment_change: 1, unemployment: 1}   # 1: a rise means more defaults
-  credit_series: credit_spread   # stands in for a default rate here; use your own
-
-pd_adjuster:
-  model: vasicek
-  credit_series: credit_spread   # rho is estimated from it; or give `rho: 0.05`
-
+  signs: &signs {gdp_growth: -1, investment_growth: -1, unemployment_change: 1, unemployment: 1}
+  credit_series: credit_spread
+pd_adjuster: {model: vasicek, credit_series: credit_spread}
 provision:
-  reversion_months: 24           # PDs return to the long run after the scenarios end
-  staging:
-    notches: 2                   # stage 2 after a downgrade of two grades
-    pd_ratio: 2.5                # or when lifetime PD is 2.5 times what was expected,
-    pd_increase: 0.03            # and 3 points higher
-    pd_tests: both
+  staging: {notches: 2, pd_ratio: 2.5, pd_increase: 0.03, pd_tests: both}
+
+close:
+  overlays:
+    - {reason: Refinancing risk, owner: Credit committee, expiry: 2010Q1, factor: 1.1, scope: {segment: Corporate}}
+
+# PCR scalar and EAC-Markov
+contest:
+  horizon_months: 24
+  origin_step_months: 24
+  challengers:
+    PCR scalar: {model: pcr, credit_series: credit_spread, signs: *signs, lags: [0, 1, 2], min_variables: 2}
+    EAC-Markov:
+      model: eac_markov
+      credit_series: credit_spread
+      signs: {unemployment_step: 1, gdp_step: -1}
+      cumulative: true
+      pass_through: 1
+
+# ARIMA-GARCH and a copula vine
+generator:
+  paths: 4000
+  series:
+    real_gdp: {log: true}
+    real_investment: {log: true}
+    unemployment: {log: true}
+  dependence:
+    signs: {real_gdp: -1, real_investment: -1, unemployment: 1}
+  narratives:
+    Jobs shock: {shocks: {unemployment: 0.9}}
+
+# The book, simulated through the cycle and along each scenario
+portfolio:
+  start: 1999Q4
+  replications: 20
+  backtest: {cut_off: 2005Q4}
+
+# Top-down stress test
+bank_stress:
+  panel: {file: synthetic_banks.csv, synthetic: true}
+  scenarios: [weighted, generator]
+  paths: 2000
+  modules:
+    credit_index: {signs: {gdp_growth: -1, unemployment_change: 1}}
+    impairment: {}
+    loan_growth: {variables: [gdp_growth]}
+    market_deposits: {signs: {gdp_growth: -1}, link: regression}
+    deposit_arma: {highest_order: [1, 1]}
+    securities: {}
+    other_equity: {}
+    capital: {risk_weight_density: 0.7, add_on: 0.01}
+    liquidity: {}
+
+reverse_stress: {ecl_multiple: 1.5, paths: 2000, scenarios: 1}

@@ -49,6 +49,10 @@ class FittedPDAdjuster(Fitted):
         """Paths x periods of `credit_series`, in its own units; None where the model has none."""
         return None
 
+    def own_credit_series(self) -> pd.Series | None:
+        """What `forecast_credit_series` predicts, where the model built that from its own table."""
+        return None
+
     def path_warnings(self, paths: Paths) -> list[str]:
         """What a reader should know about these paths' PDs, such as a count of those that were clipped."""
         return []
