@@ -46,7 +46,7 @@ def study(paths: int, loans: int) -> dict[str, object]:
         "base_pds": {"matrix": {"file": matrix.reset_index(names="grade")}},
         "cycle_index": {"model": "pca_cci", "signs": dict.fromkeys(SERIES, 1)},
         "pd_adjuster": {"model": "vasicek", "rho": 0.05},
-        "generator": {"series": SERIES, "paths": paths},
+        "generator": {"series": SERIES, "dependence": "copula_vine", "paths": paths},
     }
 
 
@@ -79,9 +79,7 @@ def main() -> None:
     size = f"{PATHS:,} paths x {len(SERIES)} series x {QUARTERS} quarters and {LOANS:,} loans"
     measure.row(f"Whole study of {size}: peak memory", f"{peak:,.0f} MB", "under 2,048 MB", peak < 2048)
     measure.row("The same: time", f"{seconds:.0f} s")
-    measure.row(
-        "Peak memory with a quarter of the paths", f"{measure.in_fresh_process(__file__, PATHS // 4)[1]:,.0f} MB"
-    )
+    measure.row("Peak memory with a fifth of the paths", f"{measure.in_fresh_process(__file__, PATHS // 5)[1]:,.0f} MB")
     small, many_loans = pricing_seconds(PATHS // 10, LOANS // 100), pricing_seconds(PATHS // 10, LOANS)
     many_paths = pricing_seconds(PATHS // 2, LOANS // 100)
     measure.row(f"Simulating and pricing {PATHS // 10:,} paths and {LOANS // 100:,} loans", f"{small:.1f} s")

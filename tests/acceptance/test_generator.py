@@ -16,6 +16,7 @@ def study(root, tmp_path):
     settings = {key: example[key] for key in kept}
     settings["generator"] = {
         "series": {"gdp_quarterly": None, "unemployment": {"log": True}, "house_prices": None},
+        "dependence": {"model": "copula_vine", "cutoff": 0.2, "max_lag": 0},
         "paths": 2000,
         "narratives": {"Recession": {"between": {"gdp_growth": [None, 0]}, "periods": "2026Q4"}},
         "backtest": {"origins": 1, "paths": 200},

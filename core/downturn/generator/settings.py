@@ -74,8 +74,8 @@ class GeneratorSettings(Settings):
     series: dict[str, _Marginal] = Field(min_length=1)
     """The series or variables to simulate, each with its marginal filter (`arima_garch` unless it has a `model`).
     Also written as a list of names. Variables that follow from them are derived on every path."""
-    dependence: _Dependence = Field("copula_vine", validate_default=True)  # type: ignore[assignment]
-    """How their shocks move together."""
+    dependence: _Dependence = Field("gaussian", validate_default=True)
+    """How their shocks move together. Settings without a `model` are those of `copula_vine`."""
     paths: Annotated[int, Field(ge=100)] = 10_000
     """How many paths to simulate."""
     horizon_months: PositiveInt | None = None

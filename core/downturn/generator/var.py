@@ -47,7 +47,7 @@ def _fit(series: Floats) -> tuple[Floats, Floats, Floats]:
     """The stable fit with the lowest AIC. statsmodels takes no gaps, so a dummy removes each period near one."""
     from statsmodels.tsa.vector_ar.var_model import VAR
 
-    whole, width = np.isfinite(series).all(axis=1), series.shape[1]
+    whole, width = np.all(np.isfinite(series), axis=1).ravel(), series.shape[1]
     most = int(np.clip(whole.sum() // (_PERIODS_PER_FURTHER_COEFFICIENT * width), 1, _MOST_LAGS))
     if whole.sum() < _PERIODS_PER_COEFFICIENT * (width + 1) or width < 2:
         raise InputError(f"a VAR needs two series or more, and {_PERIODS_PER_COEFFICIENT} periods per coefficient")

@@ -254,7 +254,7 @@ def _record_ecl(run: Run, comparison: Comparison) -> None:
         if replay.is_beyond_paths:
             ledger.warn(
                 f"The simulated paths understate severe losses. The shocks from {replay.ecl.idxmax()} on, replayed "
-                f"from today, give an ECL of {replay.ecl.max():,.0f}, which only "
+                f"from today, give an ECL of {replay.ecl.max():,.0f}, which "
                 f"{replay.paths_as_costly * len(ecl):,.0f} of {len(ecl):,} paths reach. Do not rule a scenario out "
                 "because the paths make it rare."
             )

@@ -167,8 +167,8 @@ def _warnings(model: "ArimaGarch", sample: pd.Series, residuals: pd.Series, chos
     others = residuals.drop(period)
     if len(residuals) >= _FEW_PERIODS and abs(residuals[period] - others.mean()) > _OUTLIER * others.std():
         found.append(
-            f"The shock of {period} is over {_OUTLIER} times the usual size. It sways the fit and widens the bands; "
-            "if it should not recur, list it under window.exclude."
+            f"The shock of {period} is over {_OUTLIER} times the usual size. It sways the fit and widens the bands. "
+            "If it is a break in the data, or should not recur, list it under window.exclude."
         )
     if model.floor is not None and (below := int((sample < model.floor).sum())):
         found.append(f"The history is below the floor of {model.floor:g} in {below} period(s).")

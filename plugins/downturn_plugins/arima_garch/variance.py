@@ -66,7 +66,7 @@ def fit_garch(errors: Floats, remembers: bool) -> Variance | None:
     """GARCH(1,1) if it `remembers`, else ARCH(1). None when the fit fails, or the variance ignores the errors."""
     from arch.univariate import GARCH, ZeroMean
 
-    class Stationary(GARCH):  # type: ignore[misc]
+    class Stationary(GARCH):
         def constraints(self) -> tuple[Floats, Floats]:
             loadings, bounds = super().constraints()
             bounds[-1] = -MOST_PERSISTENT
