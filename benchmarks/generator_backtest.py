@@ -37,12 +37,12 @@ US = [
     }
 ]
 SOUTH_AFRICA = [
-    {"file": DATA / "za/gdp.csv", "columns": {"real_gdp": "RGDP", "unemployment": "UNEMP"}},
+    {"file": DATA / "za/gdp.csv", "columns": {"real_gdp": "RGDP", "nominal_gdp": "GDP", "unemployment": "UNEMP"}},
     {"file": DATA / "za/prime_rate.csv", "columns": {"prime": "prime"}},
     {
         "file": DATA / "za/econdata_nowcast_data_23_02_2024.xlsx",
         "sheet": "data_m",
-        "columns": {"prices": "CPI1000_M_N", "credit": "MON0023_M", "rand": "BOP5329_M", "leading": "DIFN003_M_S"},
+        "columns": {"credit": "MON0023_M", "rand": "BOP5329_M", "leading": "DIFN003_M_S"},
     },
 ]
 PANDEMIC = ["2020Q1..2022Q1"]
@@ -70,6 +70,9 @@ def run(sample: str, marginal: dict[str, Any], vines: dict[str, dict[str, Any]])
     with recording():
         files = [HistoryFile.parse({**file, "file": str(file["file"])}) for file in files]
         history = read_macro(files, {}, "quarterly").observed
+    if "nominal_gdp" in history:
+        # The workbook's consumer prices change base in January 2010 without a link, so the deflator stands in.
+        history["prices"] = history.pop("nominal_gdp") / history["real_gdp"]
     history, window = history.loc[: history.dropna().index[-1]], Window.parse(span)
     return backtest(
         history,
