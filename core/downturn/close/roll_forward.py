@@ -11,6 +11,8 @@ from downturn.close.state import StoredProvision
 from downturn.errors import listing
 from downturn.provision.engine import STAGES
 
+_ACCRUAL = 1.25  # interest and fees can add to what was owed, but hardly more than this
+
 
 @dataclass(frozen=True, eq=False)
 class _Side:
@@ -19,6 +21,8 @@ class _Side:
     open: Flags
     stage: Integers
     balance: Floats
+    limit: Floats
+    """The balance and all that is undrawn."""
     ecl: Floats
     overlay: Floats
 
@@ -92,7 +96,8 @@ def _side(stored: StoredProvision, rows: Integers, loans: int) -> _Side:
 
     results = [stored.results[name].to_numpy() for name in ("stage", "ecl", "overlay")]
     stage, ecl, overlay = map(spread, results)
-    return _Side(spread(stored.book.exposure > 0), stage, spread(stored.book.numbers("balance")), ecl, overlay)
+    balance, undrawn = (spread(stored.book.numbers(name)) for name in ("balance", "undrawn"))
+    return _Side(spread(stored.book.exposure > 0), stage, balance, balance + undrawn, ecl, overlay)
 
 
 def _tidy(lines: dict[str, Floats]) -> pd.DataFrame:
@@ -112,6 +117,11 @@ def _remark(before: _Side, after: _Side, written_off: Floats, loans: pd.Index, w
         ledger.warn(
             f"{strangers.sum():,} written-off loan(s) have no exposure at either date "
             f"({listing(loans[strangers], most=3)}). They are shown as new and then written off."
+        )
+    if (excessive := before.open & (written_off > _ACCRUAL * before.limit)).any():
+        ledger.warn(
+            f"For {excessive.sum():,} loan(s), far more was written off than could be owed at the opening "
+            f"({listing(loans[excessive], most=3)}). Check the write-offs and their unit."
         )
     if not (before.open & after.open).any():
         ledger.warn("No loan is in both books, so everything is new or derecognised. Check that the identifiers match.")

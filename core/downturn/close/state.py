@@ -34,6 +34,7 @@ class _Scale(BaseModel):
     segment: str | None
     grades: tuple[str, ...]
     default_grade: str
+    certain: tuple[str, ...]
     long_run: BasePDs | None
     adjuster: dict[str, Any] | None
     """A saved model. It is opened only to attribute a movement, so explaining a loan needs no plugin."""
@@ -121,7 +122,9 @@ def read_state(file: Callable[[str], Path], loan_id: str | None = None) -> Store
     loans = pd.read_parquet(file(LOANS), filters=None if loan_id is None else [("loan_id", "==", loan_id)])
     for field in ("segment", "grade", "origination_grade", "repayment"):
         loans[field] = loans[field].astype("category")  # a column with no value at all comes back as plain text
-    scales = RatingScales({scale.segment: RatingScale(scale.grades, scale.default_grade) for scale in basis.scales})
+    scales = RatingScales(
+        {scale.segment: RatingScale(scale.grades, scale.default_grade, scale.certain) for scale in basis.scales}
+    )
     long_run = tuple(scale.long_run for scale in basis.scales if scale.long_run) or None
     curves = np.load(file(CURVES), allow_pickle=False)
     outlook = Outlook(curves, scales, basis.frequency, basis.weights, basis.names, basis.house_prices, long_run)

@@ -77,6 +77,15 @@ def _as_fractions(table: RawTable, states: list[str], withdrawn: list[str], file
     if (bad := (sums > 1 + _ROUNDING) | (sums < _SMALLEST_ROW_SUM) | (rated == 0)).any():
         unit = "percent" if in_percent else "fractions"
         table.refuse(bad, None, f"read as {unit}, the row sums to {sums[bad][0]:.2%}, not 100%. Check it and `unit`")
+    # A file that leaves withdrawals out falls short in every row. Short rows among whole ones are more likely typos.
+    performing = sums[: len(states) - 1]
+    if (short := performing < 1 - _ROUNDING).any() and (withdrawn or not short.all()):
+        first = table.text(table.columns[0], required=False)[short.argmax()]
+        ledger.warn(
+            f"{table.name}: {short.sum()} row(s) fall short of 100% with no withdrawals to explain it; the one that "
+            f"starts with {first!r} sums to {performing[short][0]:.2%}. The rest is spread over the row. "
+            "Check for a typo."
+        )
     return values[:, : len(states)]
 
 

@@ -19,12 +19,15 @@ from downturn.tables import read_table
 _WARN_OF_PD_ERROR = 0.001
 
 
-def read_base_pds(settings: BasePDSettings, frequency: Frequency) -> BasePDs:
+def read_base_pds(settings: BasePDSettings, frequency: Frequency, until: pd.Period | None = None) -> BasePDs:
+    """Rating records after `until` are not used."""
     if settings.curves:
         return _from_curves(settings.curves, frequency)
     if settings.rating_history:
         file = settings.rating_history
-        return _from_matrix(file.file, file.grades, file.default_grade, _estimate(file), file.frequency, frequency)
+        return _from_matrix(
+            file.file, file.grades, file.default_grade, _estimate(file, until), file.frequency, frequency
+        )
     assert settings.matrix
     return _from_matrix(settings.matrix.file, *read_matrix(settings.matrix), settings.matrix.frequency, frequency)
 
@@ -36,6 +39,7 @@ def _from_matrix(
         raise InputError(
             f"{name}: grades must run from best to worst, but {grades[0]} has a higher PD than {grades[-1]}."
         )
+    _warn_of_disorder(name, grades, np.linalg.matrix_power(matrix, 60 // MONTHS[own])[:-1, -1])
     try:
         converted = convert_matrix(matrix, MONTHS[own], MONTHS[frequency])
     except InputError as error:
@@ -52,10 +56,26 @@ def _from_matrix(
     return BasePDs(grades=grades, frequency=frequency, matrix=converted.matrix, default_grade=default)
 
 
+def _warn_of_disorder(name: str, grades: tuple[str, ...], five_year_pd: Floats) -> None:
+    """Published matrices have small inversions among their best grades; sorting by name makes large ones."""
+    riskiest_so_far = np.maximum.accumulate(five_year_pd)
+    if (misplaced := riskiest_so_far > 1.5 * five_year_pd + 0.002).any():
+        ledger.warn(
+            f"{name}: grades must run from best to worst, but {listing(np.array(grades)[misplaced])} come after much "
+            "riskier ones. Notches and migration under a scenario depend on the order."
+        )
+
+
 def _from_curves(file: CurveFile, frequency: Frequency) -> BasePDs:
     table = read_table(file, expect=["grade", "period", "marginal_pd", "cumulative_pd"])
     codes, grades = table.categories(table.require("grade"))
-    curves = read_curves(table, codes, [f"grade {grade}" for grade in grades], file.unit, "base_pds.curves.unit")
+    curves, lengths = read_curves(
+        table, codes, [f"grade {grade}" for grade in grades], file.unit, "base_pds.curves.unit"
+    )
+    if (short := lengths < lengths.max()).any():
+        ledger.warn(
+            f"{table.name}: the curves of {listing(np.array(grades)[short])} end early, and keep their last hazard."
+        )
     own, wanted = MONTHS[file.frequency], MONTHS[frequency]
     if own != wanted:
         monthly = np.repeat(convert_rate(hazard_from_marginal(curves), own, 1), own, axis=1)
@@ -69,12 +89,17 @@ def _from_curves(file: CurveFile, frequency: Frequency) -> BasePDs:
     return BasePDs(grades=ordered, frequency=frequency, curves=curves[order], default_grade=file.default_grade)
 
 
-def _estimate(file: RatingHistoryFile) -> Floats:
+def _estimate(file: RatingHistoryFile, until: pd.Period | None) -> Floats:
     fields = ("obligor", "date", "grade")
     if unknown := [key for key in file.columns if key not in fields]:
         raise InputError(f"base_pds.rating_history.columns.{unknown[0]}: unknown key. {suggest(unknown[0], fields)}")
     table = read_table(file, expect=[file.columns.get(field, field) for field in fields])
     obligor, date, grade = (table.require(file.columns.get(field, field)) for field in fields)
+    if until is not None and (later := table.periods(date, "monthly") > until.asfreq("M", how="end")).any():
+        if later.all():
+            raise InputError(f"{table.name}: every record is after the reporting date, {until}.")
+        ledger.note(f"{table.name}: {later.sum():,} record(s) after the reporting date, {until}, are not used.")
+        table = table.select(~later)
     count = len(file.grades)
     known = {**dict.fromkeys(file.not_rated, count + 1), file.default_grade: count}
     known |= {name: position for position, name in enumerate(file.grades)}

@@ -1,5 +1,6 @@
 """The checked loan book."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -14,14 +15,16 @@ from downturn import ledger
 from downturn.arrays import Flags, Floats
 from downturn.errors import InputError, Problems, listing, suggest
 from downturn.limits import check_limit
-from downturn.provision.columns import MappedTable
-from downturn.provision.scales import RatingScales
+from downturn.provision.columns import MappedTable, merged_categories
+from downturn.provision.scales import NO_GRADE, UNKNOWN, RatingScales
 from downturn.provision.settings import LOAN_FIELDS, LoanDefaults, LoanFile, Repayment
 from downturn.tables import read_table
 
 REPAYMENTS: tuple[str, ...] = get_args(Repayment)
 WHOLE_BOOK = "all"
 _SUSPECT_MEAN_RATE = 0.5
+# Words in an unused header that suggest a field whose absence would understate the provision.
+_TELLTALES = {"defaulted": "default|impair|npl|non.?perf", "watchlist": "watch|forbear", "limit": "undrawn|limit"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,7 @@ def read_loans(
     segment_defaults: Mapping[str, LoanDefaults] | None = None,
     reporting_date: pd.Period | None = None,
     scales: RatingScales | None = None,
+    stage_3_days: int = 90,
 ) -> LoanBook:
     """Read and check a book, listing every faulty column. With `scales`, unknown grades are refused by row."""
     file = source if isinstance(source, LoanFile) else LoanFile(file="loans")
@@ -76,13 +80,18 @@ def read_loans(
     reader = _BookReader(mapped, file, segment_defaults or {}, as_of)
     problems = Problems()
     loans: dict[str, object] = {"segment": reader.segment}
-    for read in (reader.identity, reader.grades, reader.amounts, reader.rates, reader.life, reader.status, reader.loss):
+    with problems.collecting():
+        loans.update(reader.status(stage_3_days))
+    for read in (
+        reader.identity,
+        partial(reader.grades, scales),
+        reader.amounts,
+        reader.rates,
+        reader.life,
+        reader.loss,
+    ):
         with problems.collecting():
             loans.update(read())
-    if scales is not None and "grade" in loans:
-        with problems.collecting():
-            for field in ("grade", "origination_grade"):
-                scales.check(reader.segment, loans[field], partial(mapped.check, field=field))
     problems.raise_any()
     _note_unused(mapped)
     return LoanBook(pd.DataFrame(loans, copy=False), table.name)
@@ -100,16 +109,40 @@ class _BookReader:
         else:
             self.segment = pd.Categorical.from_codes(np.zeros(len(mapped.table), dtype=int), [WHOLE_BOOK])
         self.segment = self.segment.reorder_categories(sorted(self.segment.categories))
-        for name in by_segment.keys() - set(self.segment.categories):
+        if (twins := self.segment.categories.str.casefold().duplicated(keep=False)).any():
+            ledger.warn(f"{self.name}: segments differ only in case: {listing(self.segment.categories[twins])}.")
+        self.in_default = np.zeros(len(mapped.table), dtype=bool)
+        """Set by `status`. Such loans need no grade, rate or term."""
+        for name in sorted(by_segment.keys() - set(self.segment.categories)):
             ledger.warn(f"segments.{name} matches no loan in {self.name}. {suggest(name, self.segment.categories)}")
         self.defaults = [by_segment.get(name, file.defaults) for name in self.segment.categories]
 
     def identity(self) -> dict[str, object]:
         return {"loan_id": self.mapped.identifiers("loan_id")}
 
-    def grades(self) -> dict[str, object]:
-        grade = self.mapped.categories("grade", required=True)
-        return {"grade": grade, "origination_grade": self.mapped.categories("origination_grade")}
+    def grades(self, scales: RatingScales | None) -> dict[str, object]:
+        self.mapped.require("grade")
+        grades = {field: self.mapped.categories(field) for field in ("grade", "origination_grade")}
+        self.mapped.check(grades["grade"].isna() & ~self.in_default, "grade", "is blank")
+        if scales is None:
+            return dict(grades)
+        grades = {field: _as_on_scale(grade, scales) for field, grade in grades.items()}
+        if (
+            ungraded := self.in_default & np.isin(scales.locate(self.segment, grades["grade"]), (NO_GRADE, UNKNOWN))
+        ).any():
+            defaults = [
+                (scales.by_segment.get(name) or scales.by_segment[None]).default_grade
+                for name in self.segment[ungraded]
+            ]
+            grades["grade"] = grades["grade"].add_categories(sorted(set(defaults) - set(grades["grade"].categories)))
+            grades["grade"][ungraded] = defaults
+            ledger.note(f"{self.name}: {ungraded.sum():,} loan(s) in default have no known grade, and need none.")
+        for field, grade in grades.items():
+            scales.check(self.segment, grade, partial(self._refuse_grades, field))
+        return dict(grades)
+
+    def _refuse_grades(self, field: str, bad: Flags, cause: str) -> None:
+        self.mapped.check(bad, field, f"{cause}. A study maps other labels in loans.labels")
 
     def amounts(self) -> dict[str, object]:
         balance, limit = self._amount("balance", required=True), self._amount("limit")
@@ -121,6 +154,7 @@ class _BookReader:
 
     def rates(self) -> dict[str, object]:
         rate, eir = self._filled("rate", self.mapped.fractions("rate")), self.mapped.fractions("eir")
+        rate[np.isnan(rate) & self.in_default] = 0
         self._require("rate", rate, "the loan has no interest rate, and there is no default for it")
         self.mapped.check(rate <= -1, "rate", "a rate must be above -100%")
         self.mapped.check(eir <= -1, "eir", "a rate must be above -100%")
@@ -141,8 +175,10 @@ class _BookReader:
         if self.mapped.header("maturity_date") and np.isnan(months).any():
             months = np.where(np.isnan(months), self._months_until("maturity_date"), months)
         months = self._filled("remaining_months", np.where(np.isnan(months), self._amount("term_months") - age, months))
+        months[~(months > 0) & self.in_default] = 1
         self._require("remaining_months", months, "the loan has no remaining life, and there is no default for it")
         check_limit("horizon_months", months.max(), f"The longest remaining life in {self.name}, in months,")
+        check_limit("horizon_months", np.nan_to_num(age).max(), f"The highest age in {self.name}, in months,")
         if matured := int(((months <= 0) & (self.mapped.numbers("balance") > 0)).sum()):
             ledger.warn(
                 f"{self.name}: {matured:,} loan(s) with a balance are at or past maturity; each gets one month."
@@ -150,13 +186,14 @@ class _BookReader:
         months = np.where(months > 0, months, 1.0)
         return {"remaining_months": months, "age_months": np.nan_to_num(age), "repayment": self._repayment()}
 
-    def status(self) -> dict[str, object]:
+    def status(self, stage_3_days: int) -> dict[str, object]:
         days = self._amount("days_past_due")
         if not self.mapped.header("days_past_due"):
             ledger.warn(f"{self.name} has no days_past_due column, so no loan is staged by its arrears.")
         elif blank := int(np.isnan(days).sum()):
             ledger.note(f"{self.name}: {blank:,} loan(s) with blank days past due count as up to date.")
         flags = {field: self.mapped.flags(field) for field in ("defaulted", "watchlist")}
+        self.in_default = flags["defaulted"] | (days >= stage_3_days)
         return {"days_past_due": np.nan_to_num(days), "origination_pd": self._share("origination_pd"), **flags}
 
     def loss(self) -> dict[str, object]:
@@ -222,13 +259,26 @@ class _BookReader:
         return months
 
 
+def _as_on_scale(grade: pd.Categorical, scales: RatingScales) -> pd.Categorical:
+    """A column of numbered grades that has blanks is often saved as 1.0, 2.0."""
+    known = {name for _, name in scales.curves}
+    labels = [
+        label if label in known or label.removesuffix(".0") not in known else label[:-2] for label in grade.categories
+    ]
+    return merged_categories(grade.codes, labels)
+
+
 def _note_unused(mapped: MappedTable) -> None:
     absent = [field for field in LOAN_FIELDS if not mapped.header(field)]
     unused = mapped.unused()
     for column in unused:
-        if near := get_close_matches(column.casefold().replace(" ", "_"), absent, n=1, cutoff=0.8):
+        key = column.casefold().replace(" ", "_")
+        hinted = [field for field, pattern in _TELLTALES.items() if field in absent and re.search(pattern, key)]
+        if near := get_close_matches(key, absent, n=1, cutoff=0.8) or hinted:
             ledger.warn(
-                f"{mapped.table.name}: the column {column!r} is not used. If it is {near[0]}, set loans.columns."
+                f"{mapped.table.name}: the column {column!r} is not used. If it holds {near[0]}, set loans.columns."
             )
+        elif "stage" in key:
+            ledger.warn(f"{mapped.table.name}: the column {column!r} is not used. Stages follow from the triggers.")
     if unused:
         ledger.note(f"{mapped.table.name}: columns not used: {listing(unused, most=12)}.")

@@ -57,8 +57,7 @@ class MappedTable:
         codes, labels = self.table.categories(header, required=required)
         if field in self._labels:
             labels = [f"{value:g}" if isinstance(value, float) else str(value) for value in self._relabel(field)[1]]
-        merged, distinct = pd.factorize(pd.Index(labels, dtype="str"))
-        return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
+        return merged_categories(codes, labels)
 
     def numbers(self, field: str, required: bool = False) -> Floats:
         """NaN where blank."""
@@ -94,3 +93,9 @@ class MappedTable:
         if texts := [value for value in values if isinstance(value, str)]:
             raise InputError(f"{self.section}.labels.{field}: {texts[0]!r} should be a number, or true or false.")
         return np.array([*values, np.nan], dtype=float)[codes]
+
+
+def merged_categories(codes: np.ndarray, labels: list[str]) -> pd.Categorical:
+    """Codes into labels that may repeat. A code of -1 is a blank."""
+    merged, distinct = pd.factorize(pd.Index(labels, dtype="str"))
+    return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)

@@ -29,6 +29,8 @@ class Outlook:
     """Paths x periods: collateral value at each period's end, as a multiple of today's."""
     long_run: tuple[BasePDs, ...] | None = None
     """One per scale. What was expected at origination is read from these, or else from the weighted curves."""
+    known_periods: Integers | None = None
+    """For curves from a file: how many periods of each were given."""
 
     @property
     def periods(self) -> int:

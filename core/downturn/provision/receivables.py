@@ -57,6 +57,8 @@ class ReceivablesProvision:
 
 def provide_for_receivables(file: ReceivablesFile) -> ReceivablesProvision:
     table = read_table(file, expect=[file.columns.get(field, field) for field in _FIELDS])
+    if not len(table):
+        raise InputError(f"{table.name}: holds no receivables.")
     mapped = MappedTable(table, "receivables", file.columns)
     frame = pd.DataFrame({"receivable_id": mapped.identifiers("receivable_id")})
     frame["segment"] = (

@@ -17,6 +17,8 @@ class RatingScale:
     grades: tuple[str, ...]
     """Best first."""
     default_grade: str = "D"
+    certain: tuple[str, ...] = ()
+    """Grades to which a file of curves gives a PD of 1 in the first period. They are defaults too."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,9 @@ class RatingScales:
             if key not in self.by_segment:
                 lookup[row] = NO_SCALE
                 continue
+            scale = self.by_segment[key]
             for column, label in enumerate(grade.categories):
-                otherwise = DEFAULTED if label == self.by_segment[key].default_grade else UNKNOWN
+                otherwise = DEFAULTED if label in (scale.default_grade, *scale.certain) else UNKNOWN
                 lookup[row, column] = position.get((key, label), otherwise)
         return lookup[segment.codes, grade.codes]
 
@@ -52,7 +55,5 @@ class RatingScales:
         if (bad := curves == UNKNOWN).any():
             name = segment[bad.argmax()]
             scale = self.by_segment[name if name in self.by_segment else None]
-            refuse(
-                bad, cause=f"unknown grade; there are PDs for {listing(scale.grades, most=25)}. Map it in loans.labels"
-            )
+            refuse(bad, cause=f"unknown grade; there are PDs for {listing(scale.grades, most=25)}")
         return curves

@@ -56,7 +56,6 @@ def reverse_stress(
 ) -> ReverseStress:
     """`excess` tells how far each path is beyond the limit; positive is a breach."""
     space, dimensions = _Space(generator, periods, excess), periods * len(generator.variables)
-    check_limit("paths", settings.paths, "reverse_stress.paths")
     check_limit("cells", settings.paths * dimensions, "reverse_stress.paths times periods times series")
     chance = chance_of_breach(space, dimensions, settings.paths, settings.smallest_probability, seed, purpose)
     central, worst = space.paths(np.zeros((1, dimensions))), space.paths(chance.worst[None])

@@ -64,6 +64,7 @@ def read_scenarios(files: Sequence[ScenarioFile], macro: Macro) -> list[GivenSce
                 series = read_columns(rows, columns, frequency_of(macro.observed.index), file.date, None)
                 place = f"{table.name}, scenario {name!r}"
                 values = pd.DataFrame(series).sort_index()
+                values = values.loc[: values.last_valid_index()]
                 scenarios.append(GivenScenario(name, _weight(rows, file), place, values, columns))
     names = [scenario.name for scenario in scenarios]
     problems.add(*(f"scenarios: two are named {name!r}." for name in names if names.count(name) > 1))
@@ -144,6 +145,10 @@ def _split(table: RawTable, file: ScenarioFile) -> dict[str, RawTable]:
             raise InputError(f"{table.name}: holds {len(labels)} scenarios, so `weight` needs the `name` of one.")
         return {label: table.select(codes == code) for code, label in enumerate(labels)}
     if len(labels) <= 1:
+        if labels and file.name.casefold() not in labels[0].casefold():
+            ledger.warn(
+                f"{table.name}: the file calls its scenario {labels[0]!r}, and the study calls it {file.name!r}."
+            )
         return {file.name: table}
     if file.name not in labels:
         raise InputError(f"{table.name}: has no scenario {file.name!r}. {suggest(file.name, labels)}")
@@ -151,8 +156,12 @@ def _split(table: RawTable, file: ScenarioFile) -> dict[str, RawTable]:
 
 
 def _weight(rows: RawTable, file: ScenarioFile) -> float | None:
-    column = rows.find("weight")
-    return file.weight if file.weight is not None or column is None else scenario_weight(rows, column)
+    if (column := rows.find("weight")) is None:
+        return file.weight
+    stated = scenario_weight(rows, column)
+    if file.weight is not None and abs(file.weight - stated) > 1e-9:
+        ledger.warn(f"{rows.name}: the study's weight of {file.weight:g} replaces the file's {stated:g}.")
+    return stated if file.weight is None else file.weight
 
 
 def scenario_weight(rows: RawTable, column: str) -> float:
@@ -192,7 +201,8 @@ def _join(scenario: GivenScenario, history: pd.DataFrame, names: list[str], inde
             values[name] = _from_history(values[name], history[name])
         future = values[name].reindex(index)
         if future.isna().any():
-            raise InputError(f"{spec.column!r} has no value for {listing(index[future.isna()])}.")
+            gaps = listing(index[future.isna()])
+            raise InputError(f"{spec.column!r} has no value for {gaps}, or only for a part of such a period.")
         if not spec.allow_jump:
             _check_scale(name, future, history[name].dropna(), frequency)
     return values.loc[index, names]

@@ -88,8 +88,16 @@ class Paths:
         if not np.isfinite(values).all():
             path, period = np.argwhere(~np.isfinite(values))[0]
             scenario = f"scenario {self.names[path]!r}" if self.names else "a simulated path"
-            raise InputError(f"{variable!r} has no value for {self.periods[period] - lag}, which {scenario} needs.")
+            missing = f"{variable!r} has no value for {self.periods[period] - lag}, which {scenario} needs."
+            raise InputError(missing + self._recent_gap())
         return values
+
+    def _recent_gap(self) -> str:
+        recent = self.history[[name for name in self.variables if name in self.history]].iloc[-24:]
+        if not (gaps := (recent.isna() & recent.notna().cummax()).to_numpy()).any():
+            return ""
+        period, column = np.argwhere(gaps)[0]
+        return f" The history of {recent.columns[column]!r} has a gap in {recent.index[period]}; see fill_gaps."
 
     def past(self, variable: str, periods: int) -> Floats:
         """The last `periods` values of a variable's history, oldest first, with NaN where it has none."""

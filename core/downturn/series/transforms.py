@@ -62,6 +62,10 @@ def _spread(variable: Variable, columns: Mapping[str, Floats]) -> Floats:
 
 
 def _check_domain(name: str, step: Transform, values: Floats, index: pd.Index) -> None:
+    if step.periods >= len(index):
+        raise InputError(
+            f"variables.{name}: {step.kind} spans {step.periods:,} periods, and the history has {len(index)}."
+        )
     if step.kind in ("growth", "year_on_year", "log") and (bad := values <= 0).any():
         raise InputError(
             f"variables.{name}: {step.kind} needs positive levels, but its input is {values[bad][0]:g} in "

@@ -33,8 +33,8 @@ def check(run: Run) -> None:
     book = run.credit.book
     if close.overlays:
         # Judged by the reporting date, not the clock, so that a past close can be rerun.
-        date = run.study.reporting_date or run.reporting_date
-        check_overlays(close.overlays, book.loans, pd.Timestamp.now() if date is None else pd.Period(date).end_time)
+        date = run.book_date
+        check_overlays(close.overlays, book.loans, pd.Timestamp.now() if date is None else date.end_time)
     if close.write_offs:
         run.keep(_WriteOffs(read_write_offs(close.write_offs)))
 

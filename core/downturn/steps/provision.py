@@ -10,10 +10,10 @@ from downturn.provision.basis import ProvisionBasis
 from downturn.provision.cautions import scenario_cautions
 from downturn.provision.engine import provide
 from downturn.provision.outlook import Outlook, check_scalars
-from downturn.provision.pd_file import covering
+from downturn.provision.pd_file import fitted_to
 from downturn.provision.pd_models import LONG_RUN, PDModels, base_of
 from downturn.provision.section import provision_findings, provision_headlines, provision_section
-from downturn.provision.staging import assign_stages, check_staging, in_default
+from downturn.provision.staging import assign_stages, check_staging
 from downturn.study.context import Run
 from downturn.study.settings import Study
 
@@ -60,7 +60,7 @@ def _check_book(run: Run) -> None:
 def _given_outlook(run: Run) -> Outlook:
     outlook, file, book = run.credit.given_outlook, run.study.pd_curves, run.credit.book
     assert outlook and file
-    return covering(outlook, book, file, ~in_default(book, outlook.curves_of(book), run.study.provision.staging))
+    return fitted_to(book, outlook, file, run.study.provision.staging)
 
 
 def execute(run: Run) -> None:

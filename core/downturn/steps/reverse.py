@@ -9,6 +9,7 @@ from downturn.execution import stream
 from downturn.exhibits import Section
 from downturn.formatting import show
 from downturn.generator.model import ScenarioGenerator
+from downturn.limits import check_limit
 from downturn.provision.basis import ProvisionBasis
 from downturn.reverse.outcomes import CapitalOutcome, EclOutcome
 from downturn.reverse.search import reverse_stress
@@ -30,6 +31,8 @@ def wanted(study: Study) -> bool:
 def check(run: Run) -> None:
     study, settings, problems = run.study, run.study.reverse_stress, Problems()
     assert settings
+    with problems.collecting():
+        check_limit("paths", settings.paths, "reverse_stress.paths")
     if study.generator is None:
         problems.add("reverse_stress: needs a generator section, whose paths it searches.")
     if (settings.ecl_limit or settings.ecl_multiple) and not (study.loans and any(run.credit.adjusters.values())):

@@ -71,10 +71,10 @@ class CreditInputs:
         with problems.collecting():
             scales = self.scales
         with problems.collecting():
-            date = self._inputs.reporting_date
+            date = self._inputs.book_date
         defaults = {name: segment.defaults for name, segment in self._study.segments.items()}
         with problems.collecting():
-            book = read_loans(self._study.loans, defaults, date, scales)
+            book = read_loans(self._study.loans, defaults, date, scales, self._study.provision.staging.stage_3_days)
         problems.raise_any()
         return book
 
@@ -102,10 +102,24 @@ class CreditInputs:
         if not choice.is_stored:
             if choice.settings().needs_cycle_index and self._study.cycle_index is None:
                 problems.add(f"{role}: {choice.model} needs a cycle_index section, and the study has none.")
+            with problems.collecting(role):
+                self._require_unit(getattr(choice.settings(), "credit_series", None))
             with problems.collecting():
                 self._table(choice.settings())
                 self._inputs.base_pds(key)
         problems.raise_any()
+
+    def _require_unit(self, series: object) -> None:
+        """A default rate of 0.8 could be either, and the two readings give very different provisions."""
+        variables, pending, seen = self._study.variables, [series] if isinstance(series, str) else [], set()
+        unitless = {name for file in self._study.history for name, spec in file.columns.items() if spec.unit is None}
+        while pending:
+            seen.add(name := pending.pop())
+            pending += [source for source in variables[name].inputs if source not in seen] if name in variables else []
+            if name in unitless:
+                raise InputError(
+                    f"the credit series {name!r} needs `unit: percent` or `unit: fraction`, under history."
+                )
 
     def fit_adjuster(self, role: str, title: str, choice: PDAdjusterChoice, key: str | None) -> FittedPDAdjuster:
         fitted = self._models.fit(role, title, choice, lambda model: model.fit(self.data(model, key)))

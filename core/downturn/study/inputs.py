@@ -64,7 +64,13 @@ class Inputs:
     def reporting_date(self) -> pd.Period | None:
         """The last period of history; None for a study without dates."""
         if self.study.reporting_date:
-            return last_period(self.study.reporting_date, self.study.frequency)
+            date = last_period(self.study.reporting_date, self.study.frequency)
+            if self.study.history and last_period(self.study.reporting_date, "monthly") != date.asfreq("M", how="end"):
+                raise InputError(
+                    f"reporting_date: {self.study.reporting_date} is in the middle of {date}, so the history would "
+                    "run past it. Give the end of a period, or a finer frequency."
+                )
+            return date
         if self.study.scenarios:
             date = min(scenario.values.index[0] for scenario in self._given_scenarios) - 1
             observed = self.macro.observed[list(self._given_scenarios[0].columns)].dropna()
@@ -77,6 +83,11 @@ class Inputs:
         if self.study.history:
             return min(column.last_valid_index() for _, column in self.macro.observed[list(self.macro.columns)].items())
         return None
+
+    @property
+    def book_date(self) -> pd.Period | None:
+        """The reporting date as finely as the study states it."""
+        return pd.Period(self.study.reporting_date) if self.study.reporting_date else self.reporting_date
 
     @once
     def history(self) -> pd.DataFrame:
@@ -114,5 +125,7 @@ class Inputs:
             raise InputError("base_pds: this study needs long-run PDs: a matrix, curves or a rating history.")
         if key not in self._bases:
             with self.remarks():
-                self._bases[key] = read_base_pds(settings, self.study.frequency)
+                self._bases[key] = read_base_pds(
+                    settings, self.study.frequency, self.book_date if settings.rating_history else None
+                )
         return self._bases[key]

@@ -35,7 +35,7 @@ def build_manifest(run: Run, loaded: LoadedStudy, table_files: dict[str, str], f
         "run_id": uuid4().hex,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": run.study.seed,
-        "reporting_date": None if run.reporting_date is None else str(run.reporting_date),
+        "reporting_date": None if run.book_date is None else str(run.book_date),
         "study_file": loaded.file and str(loaded.file),
         "folders": [str(folder) for folder in loaded.folders],
         "settings": run.study.model_dump(mode="json", exclude_unset=True),

@@ -12,7 +12,7 @@ from downturn.study.context import Run
 
 def run_report(run: Run) -> Report:
     study = run.study
-    date = [] if run.reporting_date is None else [f"Reporting date {run.reporting_date}"]
+    date = [] if run.book_date is None else [f"Reporting date {run.book_date}"]
     return Report(
         title=study.title or study.name,
         subtitle=" · ".join(

@@ -44,7 +44,7 @@ class Result:
 
 
 def result_of(run: Run, folder: Path | None) -> Result:
-    date = None if run.reporting_date is None else str(run.reporting_date)
+    date = None if run.book_date is None else str(run.book_date)
     heading = {"study": run.study.name, "reporting_date": date, "currency": run.study.currency}
     summary = _plain({**heading, **run.summary, "warnings": run.ledger.warnings})
     models = {role: model.fitted for role, model in run.models.by_role.items()}

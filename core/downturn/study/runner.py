@@ -57,7 +57,7 @@ def run(
                 find_store().register(Path(scratch) / "run")
             except DownturnError as error:
                 # With no folder, raising would lose the result.
-                ledger.warn(f"The run was not registered: {error}")
+                ledger.warn(f"The run was not registered: {error.__cause__ or error}")
             return result
     result = run_loaded(loaded, None if out is None else Path(out), cluster, overwrite, resume)
     if register and result.folder:

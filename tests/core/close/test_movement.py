@@ -113,6 +113,8 @@ def test_a_roll_forward_worked_by_hand(tmp_path):
     gross = result.tables["gross_movement"].groupby("line")["amount"].sum()
     assert (gross["new"], gross["derecognised"], gross["repayments_and_drawings"]) == (2000, -200, -230)
     assert not result.warnings
+    in_cents = pd.DataFrame({"loan_id": ["lost"], "amount": [7000]})
+    assert "far more was written off" in downturn.movement(old, new, write_offs=in_cents).warnings[0]
     assert any("stage 3 loan" in warning for warning in downturn.movement(old, run("empty", stays=(1, 0))).warnings)
     with pytest.raises(downturn.InputError, match="left alone"):
         downturn.movement(old, new, new, overwrite=True)

@@ -94,6 +94,7 @@ def test_the_published_matrices(shared):
     assert (len(percent.grades), percent.grades[0], percent.grades[-1]) == (17, "AAA", "CCC")
     assert percent.matrix == pytest.approx(fractions.matrix)
     assert percent.marginal_pd(4)[-1].sum() == pytest.approx(26.78 / 84.61, abs=2e-4)
+    assert not entries.warnings
     assert any("not rated" in note for note in entries.notes)
     assert jlt.marginal_pd(1)[-1, 0] == pytest.approx(0.2319, abs=1e-4)
 
@@ -157,3 +158,21 @@ def test_cohort_counts_match_a_walk_through_every_period(seed, carry):
     cohorts = count_cohorts(*records.to_numpy().T, grades=2, carry=carry, last_period=7)
     assert np.array_equal(cohorts.counts, expected[:, :3])
     assert cohorts.withdrawn == expected[:, 3].sum()
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("grade,A,B,D\nA,90,8,2\nB,10,70,2.0\n", "starts with 'B' sums to 82.00%"),
+        ("grade,A,AA,B,D\nA,90,4,4,2\nAA,5,94,0.9,0.1\nB,9,1,70,20\n", "AA come after much riskier"),
+    ],
+)
+def test_a_typo_or_an_alphabetical_order_is_flagged(tmp_path, text, warning):
+    assert warning in read(tmp_path, text)[1]
+
+
+def test_ratings_after_the_reporting_date_are_not_used(tmp_path):
+    (tmp_path / "later.csv").write_text(f"{HISTORY}1,2021-12-31,D\n")
+    settings = BasePDSettings(rating_history={"file": "later.csv", "grades": ["A", "B"]})
+    cut = read_base_pds(settings, "annual", until=pd.Period("2020Q4"))
+    assert np.array_equal(cut.matrix, read(tmp_path, HISTORY, "rating_history", grades=["A", "B"])[0].matrix)

@@ -111,3 +111,54 @@ def test_the_provision_matrix_of_ifrs_9_example_12():
     views = {"base": {"weight": 0.75, "scalar": 1}, "down": {"weight": 0.25, "scalar": 2}}
     adjusted = downturn.run({"receivables": {**section, "scenarios": views}}, register=False)
     assert adjusted.summary["receivables"]["ecl"] == pytest.approx(580_000 * 1.25)
+
+
+def test_a_reporting_date_in_mid_period_keeps_the_loans_whole_life(tmp_path):
+    dated = {**loan(maturity_date="2026-06-30"), "remaining_months": None}
+    result = run(tmp_path, [dated], reporting_date="2025-06-30")
+    assert result.summary["reporting_date"] == "2025-06-30"
+    assert result.summary["ecl"] == run(tmp_path, [loan(remaining_months=12)]).summary["ecl"]
+
+
+def test_a_defaulted_loan_needs_no_grade_rate_or_term(tmp_path):
+    bare = loan(loan_id="L2", grade=None, rate=None, remaining_months=None, defaulted=True)
+    by_loan = run(tmp_path, [loan(), bare, loan(loan_id="L3", grade="Loss", days_past_due=200)]).tables["ecl_by_loan"]
+    assert list(by_loan["ecl"][1:]) == [450, 450]
+
+
+def test_a_grade_that_is_certain_to_default_is_stage_3(tmp_path):
+    table = pd_table({"s": {"A": [0.01] * 3, "X": [1, 0, 0]}})
+    assert list(run(tmp_path, [loan(grade="X")], table).tables["ecl_by_loan"].loc[0, ["stage", "ecl"]]) == [3, 450]
+
+
+def test_numbered_grades_survive_a_column_with_blanks(tmp_path):
+    loans = [loan(grade=2, origination_grade=1), loan(loan_id="L2", grade=2)]
+    result = run(tmp_path, loans, pd_table({"s": {1: [0.01] * 3, 2: [0.05] * 3}}), **{"provision.staging.notches": 1})
+    assert list(result.tables["ecl_by_loan"]["stage"]) == [2, 1]
+
+
+def test_each_curve_needs_to_cover_only_its_own_loans(tmp_path):
+    table = pd_table({"s": {"A": [0.01] * 3, "B": [0.1]}})
+    short = loan(loan_id="L2", grade="B", remaining_months=12, rate=0)
+    assert run(tmp_path, [loan(), short], table).tables["ecl_by_loan"]["ecl"][1] == pytest.approx(45)
+    with pytest.raises(downturn.InputError, match="PDs for 12 months"):
+        run(tmp_path, [loan(grade="B")], table)
+
+
+@pytest.mark.parametrize(
+    ("fields", "table", "warning"),
+    [
+        ({"grade": "D"}, pd_table(CURVES), "taken to mean default"),
+        ({}, pd_table({"s": {"A": [0.001] * 36}}), "cover 36 years"),
+        ({"segment": "retail"}, pd.concat([pd_table(CURVES).assign(segment=s) for s in ("", "Retail")]), "Retail"),
+        ({"is_default": 1}, None, "If it holds defaulted"),
+        ({"IFRS stage": 2}, None, "Stages follow from the triggers"),
+    ],
+)
+def test_files_that_do_not_belong_together_are_flagged(tmp_path, fields, table, warning):
+    assert any(warning in text for text in run(tmp_path, [loan(**fields)], table).warnings)
+
+
+def test_a_date_in_place_of_an_age_is_refused(tmp_path):
+    with pytest.raises(downturn.InputError, match="highest age"):
+        run(tmp_path, [loan(age_months=20190131)])

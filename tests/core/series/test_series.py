@@ -140,3 +140,9 @@ def test_an_annual_scenario_is_interpolated_from_the_last_observation():
     columns = {"unemployment": {"column": "Jobless", "disaggregate": "interpolate"}}
     result = joined({"file": file, "columns": columns}, reporting_date="2006Q4")
     assert list(result.tables["scenarios"]["unemployment"]) == pytest.approx([6, 7, 8, 9, 8, 7, 6, 5])
+
+
+def test_a_study_that_renames_or_reweights_a_files_scenario_says_so():
+    warnings = " ".join(joined({"file": scenario().assign(scenario="Upside", weight=0.2)}).warnings)
+    assert "calls its scenario 'Upside'" in warnings
+    assert "weight of 1 replaces the file's 0.2" in warnings

@@ -42,6 +42,9 @@ def problems(starter, tmp_path, *edits):
         ("  model: pca_cci", "\tmodel: pca_cci", r"line \d+: not valid YAML"),
         ("currency: USD", "currency: !!python/object/apply:os.getcwd []", "not valid YAML"),
         ("currency: USD", "reporting_date: 2015Q1", "but reporting_date is 2015Q1"),
+        ("currency: USD", "reporting_date: 2009-07-31", "in the middle of 2009Q3"),
+        ("{column: baa, unit: percent}", "baa", "the credit series 'baa' needs `unit: percent`"),
+        ("transform: year_on_year", "transform: {rolling_mean: 1000000000}", "spans 1,000,000,000 periods"),
         ("currency: USD", "format_version: 2", "format_version"),
     ],
 )
