@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
@@ -26,6 +26,7 @@ _UNLESS_SET = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _SQLITE = "sqlite:///"
 _CAUSES = {
@@ -44,12 +45,17 @@ class Connection:
         self._uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{EMBEDDED}"
         self._credentials: dict[str, str] = {}
         self._client: Client = None
-        # Up to the last @, since people paste passwords unescaped.
         login = re.match(r"[^/]+://(?!/)(.*)@", self._uri, re.DOTALL)
+        if login and re.search(r"[/?#]", login[1]):
+            # Guessing where the host begins could send a password to the wrong one.
+            raise InputError(
+                "The address of the model store has an @ after a /, ? or #. In a password, write these as %40, %2F, "
+                "%3F and %23; or use MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+            )
         user, _, password = (login[1] if login else "").partition(":")
         query = self._uri[login.end() if login else 0 :].partition("?")[2]
         secrets = [password or user, *re.findall(r"(?:pass|pwd|token|secret|key)\w*=([^&;]+)", query, re.IGNORECASE)]
-        self._secrets = {form for secret in secrets if secret for form in (secret, unquote(secret))}
+        self._secrets = {form for secret in secrets if secret for form in (secret, unquote(secret), quote(secret, "%"))}
         plain = self._uri.replace(f"{login[1]}@", "", 1) if login else self._uri
         self.is_server = self._uri.startswith(("http://", "https://"))
         self.database = Path(plain.removeprefix(_SQLITE)).resolve() if plain.startswith(_SQLITE) else None
@@ -96,11 +102,11 @@ class Connection:
             try:
                 self._client = self._client or self._connect()
                 yield self._client
-                return
             except (MlflowException, sqlalchemy.exc.SQLAlchemyError, sqlite3.Error, OSError, ImportError) as error:
                 cause = self._cause(error)
-        # Raised out here, so that no traceback chains to a message with the credentials in it.
-        raise DownturnError(f"The model store at {self.address} failed: {cause.rstrip('.')}{'.' * (cause[-1:] != '?')}")
+                # Without the original, whose text may hold the credentials.
+                message = f"The model store at {self.address} failed: {cause}{'' if cause[-1:] in '.?' else '.'}"
+                raise DownturnError(message) from None
 
     def _connect(self) -> Client:
         import sqlalchemy

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from downturn import ledger
 from downturn.errors import DownturnError, listing, suggest
 from downturn.formatting import show
 from downturn.interfaces.choice import STORE_PREFIX
@@ -70,6 +71,8 @@ class Registration:
         client.log_artifacts(run.info.run_id, str(self._staged))
         client.set_tag(run.info.run_id, _NOTE, self._description(), synchronous=True)
         client.set_terminated(run.info.run_id)
+        for warning in self._warnings:
+            ledger.warn(warning)
         return self._lines()
 
     @property
@@ -193,7 +196,7 @@ class Registration:
         }
         run = client.create_run(self._experiment, tags=tags, run_name=journal.name).info
         folder = self._scratch / run.run_id
-        series = self._series_of(fitted)
+        series = self._series_of(fitted, entry["role"])
         charts = write_pictures(self._charts.of_model(entry["title"], fitted.diagnostics.charts), folder)
         parts = {version.checksum: version.label for version in self._versions.values()}
         card = Card(fitted, entry, self._public, series, parts, charts, run, self._run)
@@ -215,10 +218,10 @@ class Registration:
             journal.name, source, run.run_id, tags, description=with_status(card.description())
         )
 
-    def _series_of(self, fitted: Fitted) -> dict[str, str]:
-        """The study's series that the model, or one inside it, names anywhere in its state."""
-        state = json.dumps(fitted.to_document()["state"])
-        return {name: how for name, how in series_definitions(self._settings).items() if json.dumps(name) in state}
+    def _series_of(self, fitted: Fitted, role: str) -> dict[str, str]:
+        """The study's series that the model names in its state, or that its role ends in, as a filter's does."""
+        named = json.dumps([fitted.to_document()["state"], role.rpartition(".")[2]])
+        return {name: how for name, how in series_definitions(self._settings).items() if json.dumps(name) in named}
 
     def _idle_checks(self) -> list[str]:
         names = {"all"}.union(*(names_of(fitted, role) for role, fitted in self._models.items()))
@@ -246,8 +249,10 @@ class Registration:
     @property
     def _outcome(self) -> str:
         kind, ecl = "Production run" if self._governance["production"] else "Run", self._summary.get("ecl")
-        figure = "" if ecl is None else f": ECL {show(ecl, 'amount')} {self._summary['currency']}"
-        return f"{kind} {self._run.run_name}{figure}".strip()
+        figure = "" if ecl is None else f": ECL {show(ecl, 'amount')} {self._summary['currency']}".rstrip()
+        if self._summary.get("overlays"):
+            figure += f", and {show(self._summary['allowance'], 'amount')} with overlays"
+        return f"{kind} {self._run.run_name}{figure}"
 
     def _lines(self) -> list[str]:
         lines = [f"Registered in {self._connection.address}"]
@@ -259,5 +264,4 @@ class Registration:
             lines.append(f"  Not uploaded, as they hold single loans: {listing(places)}")
         if self._withheld:
             lines.append(f"  Text that may name a loan reads {uploads.WITHHELD} in the uploaded report and manifest.")
-        lines += [f"  Warning: {warning}" for warning in self._warnings]
         return [*lines, f"Review it: {self._connection.address if self._connection.is_server else 'downturn ui'}"]

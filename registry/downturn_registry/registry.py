@@ -48,7 +48,7 @@ class Registry(ModelStore):
                     return registration.send(self._connection, client)
             except DownturnError as error:
                 later = f"downturn models register {shlex.quote(str(run_folder))}"
-                raise DownturnError(f"{error} The results are kept. Register them later with: {later}") from None
+                raise DownturnError(f"{error} The results are kept. Register them later with: {later}") from error
 
     def load(self, uri: str) -> StoredModel:
         """A version's fitted model, checked against the checksum in its history, and whether it is approved."""

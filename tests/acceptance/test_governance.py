@@ -21,7 +21,7 @@ from support.browser import chromium_page
 from support.cli import downturn
 from support.governance import at_once, free_port, mlflow_client, running_server
 
-PASSWORD = "s3cr3t/p@ss"
+PASSWORD = "s3cr3t@pass"
 
 
 @pytest.fixture(scope="module")
@@ -164,11 +164,18 @@ def test_an_unreachable_server_keeps_the_results_and_shows_no_password(study, se
 @pytest.mark.parametrize("scheme", ["http", "https", "postgresql", "nonsense"])
 @pytest.mark.parametrize("form", ["{scheme}://user:{password}@{host}/x", "{scheme}://{host}/x?password={password}"])
 def test_no_error_quotes_a_password(scheme, form, caplog, capfd):
-    registry = Registry(form.format(scheme=scheme, password=PASSWORD, host=f"127.0.0.1:{free_port()}"))
+    registry = Registry(form.format(scheme=scheme, password=quote(PASSWORD), host=f"127.0.0.1:{free_port()}"))
     with pytest.raises(sdk.DownturnError) as failure:
         registry.models()
     seen = "".join([repr(registry), caplog.text, *capfd.readouterr(), *traceback.format_exception(failure.value)])
-    assert "s3cr3t" not in seen and "p@ss" not in seen and "127.0.0.1" in str(failure.value)
+    assert "s3cr3t" not in seen and "127.0.0.1" in str(failure.value)
+
+
+@pytest.mark.parametrize("uri", ["http://user:s3cr3t/x@127.0.0.1:9", "http://127.0.0.1:9?password=s3cr3t@127.0.0.1:9"])
+def test_an_address_whose_host_is_in_doubt_is_refused_unquoted(uri):
+    with pytest.raises(sdk.InputError, match="write these as") as failure:
+        Registry(uri)
+    assert "s3cr3t" not in str(failure.value)
 
 
 def test_credentials_in_the_address_name_the_account_and_are_stored_nowhere(study, server, cli, monkeypatch):
@@ -221,13 +228,13 @@ def ui_command():
         assert process.returncode == 0 and not answers(port)
 
 
-def test_a_validator_understands_a_model_in_the_mlflow_ui(study, ui_command):
+def test_a_validator_understands_a_model_in_the_mlflow_ui(study, ui_command, monkeypatch):
+    monkeypatch.setenv("LOGNAME", "validator")
     model, registry = "starter.pd_adjuster", Registry()
     fit = sdk.run(study, overrides={"governance.checks": {"vasicek": {"fit_correlation": {"min": 0.5}}}})
     registry.submit(model, by="modeller")
-    registry.approve(
-        f"{model}/1", by="validator", reason="Sound <img src='http://127.0.0.1:9/a'> ![b](//127.0.0.1:9/b)"
-    )
+    registry.approve(f"{model}/1", by="validator", reason="Fit and signs are sound")
+    registry.submit("starter.cycle_index", note=f"<img src='//127.0.0.1:{free_port()}/a'> ![b](/b) stays text")
     production = {"pd_adjuster": f"models:/{model}@champion", "cycle_index": None, "governance.production": True}
     sdk.run(study, overrides=production)
     diagnostics, address, requests = fit.models["pd_adjuster"].diagnostics, ui_command(), []
@@ -239,11 +246,14 @@ def test_a_validator_understands_a_model_in_the_mlflow_ui(study, ui_command):
     def follow(link):
         page.goto(address.partition("#")[0] + page.get_by_role("link", name=link).first.get_attribute("href"))
 
-    with chromium_page(1500, 1300) as page:
+    with chromium_page(1280, 1200) as page:
         page.set_default_timeout(90_000)
         page.on("request", lambda request: requests.append(request.url))
+        # MLflow greets a new browser with a notice, and with its Assistant open.
+        page.add_locator_handler(page.get_by_role("dialog"), lambda notice: notice.get_by_label("Close").first.click())
         page.goto(address)
         page.get_by_role("link", name=model, exact=True).click()
+        page.locator("[data-component-id='mlflow.assistant.chat_panel.close']").click()
         see("What was live when", "Approved by validator", "submitted by modeller")
         follow("Version 1")
         see("Status: approved, the champion", diagnostics.sample, *diagnostics.equations, *diagnostics.limits)
@@ -251,6 +261,9 @@ def test_a_validator_understands_a_model_in_the_mlflow_ui(study, ui_command):
         page.wait_for_function("[...document.images].some(i => i.src.includes('charts/') && i.naturalWidth > 100)")
         page.screenshot(path="version.png")
         version = page.url
+        follow("starter.cycle_index, version 1")
+        see("/a'> ![b](/b) stays text")
+        page.goto(version)
         follow("Full card")
         see(diagnostics.tables[0].title)
         page.goto(version)

@@ -22,8 +22,9 @@ def runs(tmp_path_factory):
 @pytest.fixture(scope="session")
 def _filled_store(runs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")
-    for run in runs:
-        Registry(f"sqlite:///{folder / 'mlflow.db'}").register(run)
+    with pytest.warns(downturn.DownturnWarning, match="pd_adjuster/3 fails validation"):
+        for run in runs:
+            Registry(f"sqlite:///{folder / 'mlflow.db'}").register(run)
     return folder
 
 

@@ -85,7 +85,8 @@ def test_a_run_and_the_stored_version_that_it_used_lead_to_each_other(registry):
     mlflow_client().delete_model_version(PD, "2")
     mlflow_client().delete_run(run.info.run_id)
     registry.repair(PD)
-    assert "is not in this store" in "".join(registry.register("run"))
+    with pytest.warns(downturn.DownturnWarning, match="is not in this store"):
+        registry.register("run")
 
 
 @pytest.mark.parametrize("table_format", ["csv", "parquet", "xlsx"])

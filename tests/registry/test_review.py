@@ -81,7 +81,11 @@ def test_easing_a_threshold_is_on_record_and_does_not_clear_a_failed_submission(
 def test_misspelt_checks_do_not_pass_quietly(registry):
     checks = {"vasicek": {"rh": {"max": 1}}, "cycle_indx": {"warnings": {"max": 0}}}
     downturn.run(small_study(), "run", overrides={"governance.checks": checks}, register=False)
-    assert "cycle_indx matches no model of this run. Did you mean 'cycle_index'?" in "".join(registry.register("run"))
+    with pytest.warns(DownturnWarning) as caught:
+        registry.register("run")
+    assert "cycle_indx matches no model of this run. Did you mean 'cycle_index'?" in str(
+        caught.pop(DownturnWarning).message
+    )
     (check,) = registry.submit(PD).checks
     assert not check.passed and "Did you mean 'rho'" in check.finding
 

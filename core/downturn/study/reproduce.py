@@ -229,7 +229,7 @@ def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def numbers_in(summary: Mapping[str, Any]) -> dict[str, float]:
     """Every number of a summary, under its dotted key."""
-    numbers = {}
+    numbers: dict[str, float] = {}
     for key, value in flattened(summary):
         items = {f"{key}.{at}": item for at, item in enumerate(value)} if isinstance(value, list) else {key: value}
         numbers |= {name: item for name, item in items.items() if type(item) in (int, float)}
