@@ -15,12 +15,12 @@ from downturn.study.manifest import content_hash
 from downturn_cluster.connection import connected
 
 PATHS = 1_000_000
-NUMBERS_KEPT_PER_PATH = 4
-"""Its ECL, and the copies that sorting and the statistics make of it."""
+NUMBERS_KEPT_PER_PATH = 5
+"""Its ECL, its number and ECL in the table `ecl_by_path`, and two passing copies while that is built."""
 
 
 def run_study(study: Path, paths: int, out: Path) -> downturn.Result:
-    series = dict.fromkeys(["real_gdp", "real_investment", "unemployment"], {"log": True, "order": [1, 1, 0]})
+    series = {key: {"log": True, "order": [1, 1, 0]} for key in ["real_gdp", "real_investment", "unemployment"]}
     overrides = {"generator": {"series": series, "dependence": "gaussian", "paths": paths}}
     return downturn.run(study, out, overrides=overrides, cluster="auto", register=False)
 

@@ -15,7 +15,7 @@ TOKEN_ADVICE = (
 def token_header() -> dict[str, str]:
     """The user's token, from where Ray looks for it. Without one, the cluster is left to decide."""
     from ray._private.authentication.authentication_utils import is_token_auth_enabled
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
     from ray.exceptions import AuthenticationError
 
     tokens = AuthenticationTokenLoader.instance()
@@ -38,7 +38,7 @@ def require_token() -> None:
 @contextmanager
 def using_token(token: str) -> Iterator[None]:
     """Ray reads its token once per process, and the user may have another for a cluster of their own."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     with environment(RAY_AUTH_TOKEN=token):
         AuthenticationTokenLoader.instance().reset_cache()

@@ -116,7 +116,7 @@ def _join(address: str) -> None:
 def _require_node_here(address: str) -> None:
     """A driver needs a Ray node on its own machine. Ray would wait a minute for one."""
     from ray._private.services import find_node_ids
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
     nodes = {node.hex() for node in GcsClient(address=address).get_all_node_info(timeout=60)}
     if not nodes & set(find_node_ids()):

@@ -114,7 +114,7 @@ def _leave_largest(bundle: Bundle) -> None:
 
 def _rename_outsiders(bundle: Bundle) -> None:
     """Relative names are kept, so that the results name their inputs as a run on this machine would."""
-    renamed = {}
+    renamed: dict[str, str] = {}
     for name in list(bundle.files):
         plain = posixpath.normpath(name) == name.removeprefix("./")
         if not plain or name.startswith(("/", "~")) or "\\" in name or ":" in name:
