@@ -108,16 +108,17 @@ close: {}
 generator:
   series:
     gdp_quarterly:
-    income_quarterly:
     unemployment: {log: true}
     house_prices: {log: true}
-    treasury_yield: {floor: 0}
-    bbb_yield: {floor: 0}
+    bbb_spread: {log: true}
   dependence:
-    signs: {gdp_quarterly: -1, income_quarterly: -1, unemployment: 1, house_prices: -1}
+    model: copula_vine
+    signs: {gdp_quarterly: -1, unemployment: 1, house_prices: -1, bbb_spread: 1}
+    cutoff: 0.2                  # the paper's 0.4, with lags, links none of these series
+    max_lag: 0
   narratives:
-    Jobs shock: {shocks: {unemployment: 0.9}}
     Recession: {between: {gdp_growth: [null, 0]}, periods: 2026Q4}
-  backtest: {origins: 6, every_months: 36}
+    Job losses: {values: {unemployment: [4.9, 5.5, 6.1, 6.6]}}
+  backtest: {origins: 8, every_months: 36}
 
-reverse_stress: {ecl_multiple: 1.5}
+reverse_stress: {ecl_multiple: 1.25}

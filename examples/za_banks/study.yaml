@@ -82,8 +82,8 @@ generator:
     prime_rate: {floor: 0}
     inflation:
     gdp_growth:
-    credit_growth:
-    rand_depreciation:
+    credit_growth: {window: {start: 2004-01}}       # after a break in January 2003
+    rand_depreciation: {window: {start: 2000-01}}   # the early rates are in cents
     leading_growth:
 
 reverse_stress: {capital: true, paths: 2000}

@@ -65,15 +65,12 @@ contest:
 
 # ARIMA-GARCH and a copula vine
 generator:
-  paths: 4000
-  series:
-    real_gdp: {log: true}
-    real_investment: {log: true}
-    unemployment: {log: true}
-  dependence:
-    signs: {real_gdp: -1, real_investment: -1, unemployment: 1}
+  paths: 2000
+  series: {real_gdp: {log: true}, real_investment: {log: true}, unemployment: {log: true}}
+  dependence: {model: copula_vine, signs: {real_gdp: -1, real_investment: -1, unemployment: 1}}
   narratives:
-    Jobs shock: {shocks: {unemployment: 0.9}}
+    Renewed slump: {shocks: {real_gdp: [0, 0.25]}, periods: 2009Q4..2010Q1}
+  backtest: {origins: 3, every_months: 60, paths: 500}
 
 # The book, simulated through the cycle and along each scenario
 portfolio:

@@ -11,15 +11,11 @@ from downturn.settings import Fraction, Settings
 Quantile = Annotated[float, Field(gt=0, lt=1)]
 
 
-def _or_else(model: str) -> BeforeValidator:
-    def name_the_model(data: Any) -> Any:
-        return {"model": model, **(data or {})} if data is None or isinstance(data, dict) else data
-
-    return BeforeValidator(name_the_model)
+def _arima_garch_unless_named(data: Any) -> Any:
+    return {"model": "arima_garch", **(data or {})} if data is None or isinstance(data, dict) else data
 
 
-_Marginal = Annotated[MarginalFilterChoice, _or_else("arima_garch")]
-_Dependence = Annotated[DependenceModelChoice, _or_else("copula_vine")]
+_Marginal = Annotated[MarginalFilterChoice, BeforeValidator(_arima_garch_unless_named)]
 
 
 class Narrative(Settings):
@@ -64,7 +60,7 @@ class BacktestSettings(Settings):
     """Paths in each forecast."""
     least_history: Annotated[int, Field(ge=12)] = 32
     """Dates with fewer earlier periods than this, for any series, are not used."""
-    challengers: dict[str, _Dependence] = {}
+    challengers: dict[str, DependenceModelChoice] = {}
     """Further dependence models, by the name to show. Independent series and a VAR are always scored."""
 
 
@@ -74,8 +70,8 @@ class GeneratorSettings(Settings):
     series: dict[str, _Marginal] = Field(min_length=1)
     """The series or variables to simulate, each with its marginal filter (`arima_garch` unless it has a `model`).
     Also written as a list of names. Variables that follow from them are derived on every path."""
-    dependence: _Dependence = Field("gaussian", validate_default=True)
-    """How their shocks move together. Settings without a `model` are those of `copula_vine`."""
+    dependence: DependenceModelChoice = Field("gaussian", validate_default=True)
+    """How their shocks move together."""
     paths: Annotated[int, Field(ge=100)] = 10_000
     """How many paths to simulate."""
     horizon_months: PositiveInt | None = None

@@ -112,7 +112,9 @@ def _provide_block(job: _Job, block: Block) -> tuple[Floats, Floats]:
         curves = len(scaled_pd)
         cells, cell = np.unique(group[fixed] * curves + loans.curve[fixed], return_inverse=True)
         weighted_pd = np.einsum("cts,s->ct", scaled_pd, job.weights)
-        both, losses = losses_by_cell(loans.take(fixed), job.step, weighted_pd, lifetime[fixed], cell, len(cells))
+        both, losses = losses_by_cell(
+            loans.take(fixed), job.step, job.paths.lgd_floor, weighted_pd, lifetime[fixed], cell, len(cells)
+        )
         ecl[fixed] = np.column_stack([both, np.where(lifetime[fixed], both[:, 1], both[:, 0])])
         for (row, curve), by_period in zip(zip(*np.divmod(cells, curves), strict=True), losses, strict=True):
             totals[row] += np.einsum("t,ts->s", by_period, scaled_pd[curve])
@@ -134,11 +136,13 @@ def _provide_block(job: _Job, block: Block) -> tuple[Floats, Floats]:
 
 
 def losses_by_cell(
-    loans: LoanTerms, step: int, weighted_pd: Floats, lifetime: Flags, cell: Integers, cells: int
+    loans: LoanTerms, step: int, lgd_floor: float, weighted_pd: Floats, lifetime: Flags, cell: Integers, cells: int
 ) -> tuple[Floats, Floats]:
     """Loans x (12-month, lifetime) ECL, and cells x periods of the discounted loss on default that counts."""
     from downturn.provision.loops import fixed_lgd_losses
 
     losses = np.zeros((cells, weighted_pd.shape[1]))
     counted = np.where(lifetime, weighted_pd.shape[1], 12 // step)
-    return fixed_lgd_losses(loans, step, np.ascontiguousarray(weighted_pd), counted, cell, losses), losses
+    return fixed_lgd_losses(
+        loans, step, float(lgd_floor), np.ascontiguousarray(weighted_pd), counted, cell, losses
+    ), losses

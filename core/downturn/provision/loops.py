@@ -41,9 +41,22 @@ def schedule(terms: LoanTerms, loan: int, step: int, exposure: Floats, factor: F
     return periods
 
 
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def loss_on_default(exposure: float, lgd: float, recovery: float, lgd_floor: float, lgd_scalar: float) -> float:
+    """LGD x exposure, which never exceeds the exposure. A NaN `lgd` means that `recovery` decides it."""
+    loss = max(exposure - recovery, lgd_floor * exposure) if math.isnan(lgd) else lgd * exposure
+    return min(loss * lgd_scalar, exposure)
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def fixed_lgd_losses(
-    terms: LoanTerms, step: int, weighted_pd: Floats, counted: Integers, cell: Integers, cell_losses: Floats
+    terms: LoanTerms,
+    step: int,
+    lgd_floor: float,
+    weighted_pd: Floats,
+    counted: Integers,
+    cell: Integers,
+    cell_losses: Floats,
 ) -> Floats:
     """Loans x (12-month, lifetime) ECL from the weighted curves.
 
@@ -55,6 +68,10 @@ def fixed_lgd_losses(
     for loan in range(len(cell)):
         periods = schedule(terms, loan, step, exposure, factor)
         lgd, curve, losses = terms.lgd[loan], weighted_pd[terms.curve[loan]], cell_losses[cell[loan]]
+        if math.isnan(lgd):
+            for period in range(periods):
+                exposure[period] = loss_on_default(exposure[period], lgd, terms.recovery[loan], lgd_floor, 1.0)
+            lgd = 1.0
         for period in range(min(periods, counted[loan])):
             losses[period] += lgd * exposure[period] * factor[period]
         total, first_year = 0.0, min(periods, 12 // step)
@@ -65,13 +82,6 @@ def fixed_lgd_losses(
             total += exposure[period] * factor[period] * curve[period]
         ecl[loan, 1] = lgd * total
     return ecl
-
-
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def loss_on_default(exposure: float, lgd: float, recovery: float, lgd_floor: float, lgd_scalar: float) -> float:
-    """LGD x exposure, which never exceeds the exposure. A NaN `lgd` means that `recovery` decides it."""
-    loss = max(exposure - recovery, lgd_floor * exposure) if math.isnan(lgd) else lgd * exposure
-    return min(loss * lgd_scalar, exposure)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

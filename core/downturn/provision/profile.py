@@ -16,7 +16,7 @@ from downturn.provision.terms import LoanTerms, covered_terms, loans_per_block, 
 
 @dataclass(frozen=True, eq=False)
 class LossProfile:
-    """Loans with a fixed LGD are summed by curve and period once. Secured loans cost loans x paths."""
+    """Loans are summed by curve and period once, but those whose collateral moves cost loans x paths."""
 
     losses: Floats
     """Curves, then defaulted loans, x periods: the discounted loss on default that counts towards ECL."""
@@ -38,11 +38,11 @@ class LossProfile:
 
 
 def loss_profile(book: LoanBook, outlook: Outlook, stage: Integers, policy: ProvisionSettings) -> LossProfile:
-    """`outlook` gives only the layout of curves and periods. Scalars belong to named scenarios, and are left out."""
+    """`outlook` gives only the layout, and whether prices move. Scalars belong to named scenarios, and are left out."""
     policy = policy.model_copy(update={"lgd_scalars": {}, "ead_scalars": {}})
     loans, step = covered_terms(book, outlook, stage, policy), MONTHS[outlook.frequency]
-    lifetime, secured = (stage > 1) | policy.lifetime_for_all, np.isnan(loans.lgd)
+    lifetime, secured = (stage > 1) | policy.lifetime_for_all, np.isnan(loans.lgd) & (outlook.house_prices is not None)
     fixed = loans.take(~secured)
     no_pd = np.zeros((outlook.marginal_pd.shape[1] + 1, outlook.periods))
-    _, losses = losses_by_cell(fixed, step, no_pd, lifetime[~secured], fixed.curve, len(no_pd))
+    _, losses = losses_by_cell(fixed, step, policy.collateral.floor, no_pd, lifetime[~secured], fixed.curve, len(no_pd))
     return LossProfile(losses, loans.take(secured), lifetime[secured], policy)

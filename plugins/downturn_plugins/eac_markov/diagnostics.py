@@ -79,7 +79,7 @@ def diagnose(
 
 def _tests(sample: pd.DataFrame, regression: Regression, names: list[str]) -> tuple[Table, dict[str, float], list[str]]:
     """Dickey-Fuller on every series, the credit series last, and Breusch-Pagan on the residuals."""
-    from downturn.generator.stationarity import unit_root_p_value
+    from downturn.statistics.stationarity import unit_root_p_value
 
     target, residuals, doubts = str(sample.columns[-1]), regression.residuals, []
     periods = pd.period_range(sample.index[0], sample.index[-1])

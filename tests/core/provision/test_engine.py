@@ -69,7 +69,7 @@ def test_agrees_with_a_plain_loop(seed, frequency, scaled, per_scenario, lifetim
     rng, step = np.random.default_rng(seed), STEP[frequency]
     loans, curves = random_book(rng), random_curves(rng, frequency)
     book, outlook = book_and_outlook(loans, curves, frequency)
-    prices = rng.uniform(0.6, 1.2, (3, outlook.periods))
+    prices = rng.uniform(0.6, 1.2, (3, outlook.periods)) if seed % 2 else np.ones((3, outlook.periods))
     lgd_scalars, ead_scalars = rng.uniform(0.8, 1.4, (2, 3, outlook.periods)) if scaled else np.ones((2, *prices.shape))
     policy = ProvisionSettings(
         staging={"notches": 3, "pd_ratio": 3.6, "per_scenario": per_scenario},
@@ -119,7 +119,7 @@ def test_agrees_with_a_plain_loop(seed, frequency, scaled, per_scenario, lifetim
 def test_a_loss_profile_prices_each_path_as_the_engine_does(seed, frequency):
     rng = np.random.default_rng(seed)
     book, outlook = book_and_outlook(random_book(rng), random_curves(rng, frequency), frequency)
-    outlook = replace(outlook, house_prices=rng.uniform(0.5, 1.2, (3, outlook.periods)))
+    outlook = replace(outlook, house_prices=rng.uniform(0.5, 1.2, (3, outlook.periods)) if seed % 2 else None)
     policy = ProvisionSettings(collateral=COLLATERAL)
     provision = provide(book, outlook, policy)
     profile = loss_profile(book, outlook, provision.by_loan["stage"].to_numpy(), policy)
