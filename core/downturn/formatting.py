@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+import re
 
 from downturn.exhibits import NumberFormat
 
@@ -28,6 +29,11 @@ def in_words(identifier: str) -> str:
     """`long_run_pd` as `Long run PD`."""
     words = " ".join(word.upper() if word in _ACRONYMS else word for word in identifier.split("_"))
     return words[:1].upper() + words[1:]
+
+
+def plural(text: str) -> str:
+    """`3 loan(s)` as `3 loans`. After a count of one the bracket stays, as the verb that follows is plural."""
+    return re.sub(r"(?<![\d,.])((?!1 )\d[\d,]*(?: [a-zA-Z-]+){1,3})\(s\)", r"\1s", text)
 
 
 def in_unit(label: str, unit: str) -> str:

@@ -20,9 +20,9 @@ def scenario_cautions(adjuster: FittedPDAdjuster, paths: Paths) -> list[str]:
         far = excess.max(axis=1) > _FAR_OUTSIDE * (high - low)
         if far.any():
             worst = np.array(paths.names)[excess.max(axis=1).argmax()] if paths.names else "the simulation"
-            also = f" It is also far outside in {far.sum() - 1:,} other path(s)." if far.sum() > 1 else ""
+            also = f" and on {far.sum() - 1:,} other path(s)" if far.sum() > 1 else ""
             cautions.append(
                 f"{variable} reaches {values.flat[excess.argmax()]:.4g} in {worst}, far outside the {low:.4g} to "
-                f"{high:.4g} that the model was fitted on.{also} PDs there are extrapolated."
+                f"{high:.4g} that the model was fitted on. Its PDs there{also} are extrapolated."
             )
     return cautions

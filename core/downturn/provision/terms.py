@@ -67,7 +67,7 @@ class PathTerms(NamedTuple):
     lgd_floor: float
 
     def depends_on_path(self, terms: LoanTerms) -> Flags:
-        """The loans whose loss is no fixed multiple of the scalars: collateral that moves, or an LGD that may pass 1."""
+        """The loans whose loss is no fixed multiple of the scalars: collateral moves, or the LGD may pass 1."""
         highest = np.nan_to_num(terms.lgd, nan=1.0) * self.lgd_scalar.max()
         return (highest > 1) | (np.isnan(terms.lgd) & (self.house_prices != 1).any())
 

@@ -131,9 +131,10 @@ def _tick_format(kind: str, limits: tuple[float, float]) -> Callable[[float, int
 
 def _label_axes(axes: Axes, chart: Chart) -> None:
     axes.set_xlabel(chart.x_label)
-    axes.set_ylabel(textwrap.fill(chart.y_label, 34, max_lines=3))
+    unit = re.search(r"\(([^()]*(?:%|points)[^()]*)\)$", chart.y_label) if chart.y_label == chart.title else None
+    axes.set_ylabel(textwrap.fill(unit[1] if unit else chart.y_label, 34, max_lines=3))
     axes.grid(axis="y")
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=chart.y_format == "count"))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=chart.y_format == "count"))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick_format(chart.y_format, axes.get_ylim())))
     if chart.x_format == "period":
         start, end = axes.get_xlim()

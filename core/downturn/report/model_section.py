@@ -14,7 +14,7 @@ def model_section(title: str, fitted: Fitted, origin: str = "", folded: bool = F
     if diagnostics.warnings:
         content.append(lines_table("Warnings", diagnostics.warnings))
     if diagnostics.equations:
-        content.append(lines_table("Equations", diagnostics.equations))
+        content.append(lines_table("Equations", diagnostics.equations, verbatim=True))
     if diagnostics.metrics:
         frame = pd.DataFrame({"Measure": map(in_words, diagnostics.metrics), "Value": diagnostics.metrics.values()})
         content.append(Table.of("Measures of the fit", frame))
@@ -24,6 +24,8 @@ def model_section(title: str, fitted: Fitted, origin: str = "", folded: bool = F
     return Section(title=title, content=tuple(content), folded=folded)
 
 
-def lines_table(title: str, lines: tuple[str, ...] | list[str]) -> Table:
-    """Statements, one to a row, word for word."""
-    return Table(title=title, columns=("",), rows=tuple((line,) for line in lines), formats={"": "text"})
+def lines_table(title: str, lines: tuple[str, ...] | list[str], verbatim: bool = False) -> Table:
+    """Statements, one to a row. Series go by their labels unless `verbatim`."""
+    return Table(
+        title=title, columns=("",), rows=tuple((line,) for line in lines), formats={"": "text"} if verbatim else {}
+    )

@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from downturn.exhibits import Chart, Figure, Section, Table
-from downturn.formatting import show
+from downturn.formatting import plural, show
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -48,7 +48,7 @@ class Relabel:
         self._pattern = re.compile(rf"(?<![\w.'/])({'|'.join(names) or '(?!)'})(?![\w'/]|\.\w)")
 
     def __call__(self, text: str) -> str:
-        return self._labels.get(text) or self._pattern.sub(lambda match: self._labels[match[0]], text)
+        return self._labels.get(text) or plural(self._pattern.sub(lambda match: self._labels[match[0]], text))
 
     def chart(self, chart: Chart) -> Chart:
         def words(x: Sequence[object]) -> Sequence[object]:

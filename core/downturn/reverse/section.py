@@ -39,9 +39,10 @@ class Findings:
                 f"a chance below about 1 in {1 / self.smallest_probability:,.0f}. The worst path met gives "
                 f"{show(self.worst, 'amount')} as the {self.measure}."
             )
+        odds = float(f"{1 / result.probability:.2g}")
         return (
             f"Under the fitted generator, the chance that {self.event} is {show(result.probability, 'percent')} "
-            f"(standard error {show(result.standard_error, 'percent')}), or about 1 in {1 / result.probability:,.0f}."
+            f"(standard error {show(result.standard_error, 'percent')}), or about 1 in {odds:,.0f}."
         )
 
 
@@ -49,7 +50,8 @@ def reverse_section(title: str, findings: Findings, rates: Sequence[str]) -> Sec
     result = findings.result
     content: list[str | Table | Chart] = [
         f"{findings.sentence} The central path gives {show(findings.central, 'amount')}. The generator knows only "
-        "shocks like those of its fit window, so events outside that experience are not in this chance."
+        "shocks like those of its fit window, "
+        "and its paths seldom string bad shocks together as a crisis does, so take the chance as a low estimate."
     ]
     if result.scenarios is not None:
         headers = {

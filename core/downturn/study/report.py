@@ -52,7 +52,7 @@ def _series(run: Run) -> Table:
     sources = {name: f"{file.file}: {spec.column}" for file in run.study.history for name, spec in file.columns.items()}
     sources |= {name: _recipe(variable) for name, variable in run.study.variables.items()}
     rows = [
-        (run.labels[name], name, sources[name], f"{values.first_valid_index()} to {values.last_valid_index()}")
+        (run.labels[name], name, sources[name], f"{values.first_valid_index()}\xa0to\xa0{values.last_valid_index()}")
         for name, values in run.history.items()
     ]
     frame = pd.DataFrame(rows, columns=["Series", "Name in equations", "Source", "Covers"])

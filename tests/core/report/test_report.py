@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import downturn
-from downturn.formatting import show
+from downturn.formatting import plural, show
 from downturn.report.page import Relabel
 from support.browser import chromium_page
 from support.studies import small_study
@@ -92,3 +92,9 @@ def test_series_names_give_way_to_labels_but_not_in_keys_or_words():
     words = Relabel({"gdp_growth": "GDP growth (%)", "rate": "Bank rate"})
     assert [words("rate"), words("The rate of gdp_growth.")] == ["Bank rate", "The rate of GDP growth (%)."]
     assert words("variables.gdp_growth and 'gdp_growth'") == "variables.gdp_growth and 'gdp_growth'"
+
+
+def test_counts_settle_their_plurals():
+    assert (
+        plural("1,201 stage 3 loan(s), 11 other path(s), 1 row(s)") == "1,201 stage 3 loans, 11 other paths, 1 row(s)"
+    )
