@@ -1,6 +1,6 @@
 """One Ray worker beside two on a whole study, and the driver's memory at ten times the paths.
 
-It needs two idle cores. `python benchmarks/cluster.py 100000` is a quicker trial with that many paths.
+It needs two idle cores. A number of paths as its argument gives a quicker trial, to which the targets do not apply.
 """
 
 import sys

@@ -39,6 +39,11 @@ class TestRayExecutor(tasks.ExecutorContract):
             tasks.run(tasks.crash, tmp_path / "log", 2)
         assert (tmp_path / "log").read_text().split() == ["0"] * 4
 
+    def test_software_is_compared_with_each_task_too_for_nodes_that_join_late(self, executor, monkeypatch):
+        monkeypatch.setattr("downturn_cluster.worker.inventory", lambda: {"numpy": "99.0"})
+        with pytest.raises(DownturnError, match=r"The worker .* has numpy .* where the driver has 99\.0"):
+            tasks.run(tasks.draws, 1)
+
     def test_a_study_uses_the_connection_that_it_finds_and_leaves_it_open(self, executor):
         with pytest.raises(downturn.InputError, match="already connected"):
             downturn.run(small_study(), cluster="local", register=False)
