@@ -68,3 +68,8 @@ provision:
     pd_ratio: 2.5                # or when lifetime PD is 2.5 times what was expected,
     pd_increase: 0.03            # and 3 points higher
     pd_tests: both
+
+governance:                      # thresholds that `downturn models submit` checks
+  checks:
+    cycle_index: {explained_variance: {min: 0.6}}
+    vasicek: {fit_correlation: {min: 0.5}}
