@@ -15,7 +15,7 @@ def show(value: object, kind: NumberFormat = "number") -> str:
         return str(value)
     match kind:
         case "count":
-            return f"{value:,.0f}"
+            return f"{value:z,.0f}"
         case "amount":
             return f"{value:z,.0f}" if abs(value) >= 1000 or value == 0 else f"{value:z,.2f}"
         case "percent":

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from downturn.exhibits import Chart, Figure, Section, Table
+from downturn.exhibits import Chart, Figure, NumberFormat, Section, Table
 from downturn.formatting import plural, show
 
 if TYPE_CHECKING:
@@ -82,11 +82,19 @@ class _View:
 
     def rows(self, table: Table) -> Iterator[list[tuple[str, bool]]]:
         numeric = [self._is_numeric(table, position) for position in range(len(table.columns))]
+        amounts = [position for position, name in enumerate(table.columns) if table.formats.get(name) == "amount"]
+        # Cents beside large sums would only misalign the column.
+        large = any(
+            isinstance(cell := row[at], int | float) and abs(cell) >= 1e4 for row in table.rows for at in amounts
+        )
+        formats: dict[str, NumberFormat] = {
+            name: "count" if large and kind == "amount" else kind for name, kind in table.formats.items()
+        }
         for row in table.rows:
             texts = [
                 self.words(cell)
-                if isinstance(cell, str) and name not in table.formats
-                else show(cell, table.formats.get(name, "number"))
+                if isinstance(cell, str) and name not in formats
+                else show(cell, formats.get(name, "number"))
                 for name, cell in zip(table.columns, row, strict=True)
             ]
             yield list(zip(texts, numeric, strict=True))
