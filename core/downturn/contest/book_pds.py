@@ -53,6 +53,10 @@ def book_pds(models: PDModels, paths: Paths, policy: ProvisionSettings, basis: P
     return BookPDs(outlook, mean([True] * len(owners)), by_segment)
 
 
+def scenario_names(paths: Paths) -> tuple[str, ...]:
+    return paths.names or tuple(str(number) for number in range(1, paths.count + 1))
+
+
 def scalar_frame(by_model: Mapping[str, BookPDs], paths: Paths) -> pd.DataFrame:
     """A row per model, segment, scenario and period. A blank segment stands for all others."""
     labels = paths.to_frame()[["scenario", "date"]]

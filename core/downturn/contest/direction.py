@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from downturn.arrays import Flags, Floats
+from downturn.contest.book_pds import scenario_names
 from downturn.formatting import show
 from downturn.periods import periods_per_year
 from downturn.scenarios.paths import Paths
@@ -40,7 +41,7 @@ def severity_by_signs(signs: Mapping[str, int], paths: Paths) -> Severity | None
 
 def downside_warning(marginal_pd: Floats, paths: Paths, severity: Severity | None) -> str | None:
     """For scenarios x periods of PD: the clearest reversal over the whole scenario, or else over its first year."""
-    names = paths.names or tuple(str(number) for number in range(1, paths.count + 1))
+    names = scenario_names(paths)
     words = [name.casefold() for name in names]
     calm = np.array([bool(_NOT_DOWNSIDE.search(name)) for name in words])
     downside = np.array([bool(_DOWNSIDE.search(name)) for name in words]) & ~calm

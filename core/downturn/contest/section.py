@@ -1,5 +1,6 @@
 """The contest in the report."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from downturn.contest.book_pds import BookPDs
+from downturn.contest.book_pds import BookPDs, scenario_names
 from downturn.contest.provisions import Priced
 from downturn.contest.scores import Scores
 from downturn.contest.settings import MAIN, NO_CHANGE
@@ -113,13 +114,15 @@ def scalar_section(by_model: Mapping[str, BookPDs], paths: Paths) -> Section:
     years = [f"Year {number}" + " (part)" * (start + year > paths.horizon) for number, start in enumerate(starts, 1)]
     for name, book in by_model.items():
         for key, pds in book.by_segment.items():
-            for scenario, curve in list(zip(_names(paths), pds.marginal_pd, strict=True))[:_MOST_SCENARIOS_LISTED]:
+            for scenario, curve in list(zip(scenario_names(paths), pds.marginal_pd, strict=True))[
+                :_MOST_SCENARIOS_LISTED
+            ]:
                 spans = [slice(start, start + year) for start in starts]
                 scalars = [round(curve[span].sum() / (pds.long_run[span].sum() or np.nan), 2) for span in spans]
                 rows.append((name, key or "All others", scenario, *scalars))
     frame = pd.DataFrame(rows, columns=["Model", "Segment", "Scenario", *years])
     frame = frame.drop(columns=[name for name in ("Model", "Segment") if frame[name].nunique() == 1])
-    caption = "Marginal PD as a multiple of the long run. The table pd_scalars has every period and scenario."
+    caption = "Marginal PD as a multiple of the long run. The run's table of PD scalars has every period and scenario."
     return Section(title="PD scalars", content=(Table.of("Scalars by year", frame, caption=caption),), folded=True)
 
 
@@ -132,10 +135,6 @@ def _failures(scores: Scores) -> str:
         f"In the rolling test on {scores.subject}, refits failed at some of the {len(scores.rolling.origins)} "
         f"origins: {failed}. The ranking uses the {len(scores.origins)} that the ranked models share."
     )
-
-
-def _names(paths: Paths) -> tuple[str, ...]:
-    return paths.names or tuple(str(number) for number in range(1, paths.count + 1))
 
 
 def _opening(text: str) -> str:
@@ -192,7 +191,7 @@ def _pd_charts(by_model: Mapping[str, BookPDs], paths: Paths) -> Content:
             "x_label": "Date",
             "y_label": f"Chance of default in the {PERIOD_NAME[paths.frequency]}",
         }
-        title = f"Average marginal PD: {_names(paths)[scenario]}"
+        title = f"Average marginal PD: {scenario_names(paths)[scenario]}"
         charts.append(Chart(title=title, lines=tuple(lines), y_format="percent", **labels))
     return [*charts]
 
@@ -223,11 +222,21 @@ def _rolling_exhibits(scores: Scores) -> Content:
         exhibits += rolling_warnings(scores)
     if len(rolling.failures):
         exhibits.append(f"{_failures(scores)} The causes are listed below.")
-        frame = rolling.failures.set_axis(["Model", "Origin", "Cause"], axis=1)
-        content.append(Table.of("Refits that failed", frame, dict.fromkeys(frame.columns, "text")))
+        content.append(_failure_table(rolling.failures))
     if content:
         exhibits.append(Section(title=f"The rolling forecasts of {subject}", content=tuple(content), folded=True))
     return exhibits
+
+
+def _failure_table(failures: pd.DataFrame) -> Table:
+    # What a message says in brackets is advice to the modeller, in the study's own names.
+    rows = [
+        (name, listing(own["origin"], most=12), re.sub(r" \([^()]*\)", "", own["cause"].iloc[0]))
+        for name, own in failures.groupby("model", sort=False)
+    ]
+    frame = pd.DataFrame(rows, columns=["Model", "Origins", "Cause at the first"])
+    caption = "The run's table of contest failures has every cause in full."
+    return Table.of("Refits that failed", frame, dict.fromkeys(frame.columns, "text"), caption)
 
 
 def _rolling_charts(scores: Scores, period: str) -> Content:

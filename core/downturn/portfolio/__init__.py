@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from downturn.portfolio.settings import PortfolioSettings
-
 if TYPE_CHECKING:
     from downturn.portfolio.simulator import Portfolio
 
-__all__ = ["Portfolio", "PortfolioSettings"]
+__all__ = ["Portfolio"]
 
 
 def __getattr__(name: str) -> Any:

@@ -46,7 +46,7 @@ class Lender:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        names = [*(name for model in self._adjusters for name in model.variables), self.policy.collateral.house_prices]
+        names = [*self.models.variables, self.policy.collateral.house_prices]
         return tuple(dict.fromkeys(filter(None, names)))
 
     def outlook(self, economy: pd.DataFrame, date: pd.Period) -> Outlook:

@@ -6,13 +6,17 @@ import pandas as pd
 
 from downturn.exhibits import Band, Chart, Line, NumberFormat, Section, Table
 from downturn.formatting import in_unit, show
-from downturn.periods import PERIOD_NAME
+from downturn.periods import PERIOD_NAME, periods_per_year
 from downturn.portfolio.outcome import Outcome, by_date
 
 _MOST_SCENARIOS_DRAWN = 8
+_UNITS = {"millions": 1e6, "thousands": 1e3, "": 1.0}
 
 
-def portfolio_findings(outcome: Outcome) -> list[str]:
+def portfolio_findings(outcome: Outcome, currency: str) -> list[str]:
+    def money(amount: float) -> str:
+        return f"{currency} {show(amount, 'amount')}".strip()
+
     summary, findings = outcome.summary(), []
     book = "a simulated, synthetic book" if outcome.is_synthetic else "the simulated book"
     if test := summary.get("backtest"):
@@ -23,14 +27,14 @@ def portfolio_findings(outcome: Outcome) -> list[str]:
         )
     if forecast := summary.get("forecast"):
         charges = sorted((figures["pnl_charge"], name) for name, figures in forecast.items())
-        low, high = (f"{show(charge, 'amount')} ({name})" for charge, name in (charges[0], charges[-1]))
+        low, high = (f"{money(charge)} ({name})" for charge, name in (charges[0], charges[-1]))
         findings.append(
             f"To the end of the scenarios, with new lending, the charge to profit and loss for {book} "
             + (f"is {low}." if low == high else f"ranges from {low} to {high}.")
         )
     return findings or [
         f"Along the cycle since {summary['start']}, the provision of {book} peaks at "
-        f"{show(summary['peak_provision'], 'amount')} in {summary['peak_provision_date']}."
+        f"{money(summary['peak_provision'])} in {summary['peak_provision_date']}."
     ]
 
 
@@ -73,7 +77,7 @@ def _history(outcome: Outcome, summary: dict[str, Any], currency: str) -> Sectio
         ),
         _chart(outcome, "Provision and write-offs", currency, losses, _band(table, "provision", "Provision")),
         _chart(outcome, "Exposure in stages 2 and 3", "", shares, y_label="Share of exposure", y_format="percent"),
-        Section(title="Year by year", content=(_yearly("Through history", means),), folded=True),
+        Section(title="Year by year", content=(_yearly("Through history", means, outcome, currency),), folded=True),
     )
     return Section(title="Through history", content=content)
 
@@ -120,7 +124,7 @@ def _backtest(outcome: Outcome, table: pd.DataFrame, figures: dict[str, Any], cu
             _band(table, "pnl_charge", "Charge"),
             "The charge is the write-offs plus the change in provision. Below zero it is a release.",
         ),
-        Section(title="Year by year", content=(_yearly("Backtest", means),), folded=True),
+        Section(title="Year by year", content=(_yearly("Backtest", means, outcome, currency),), folded=True),
     )
     return Section(title=f"Backtest from {figures['cut_off']}", content=content)
 
@@ -140,6 +144,7 @@ def _forecast(outcome: Outcome, figures: dict[str, dict[str, float]], currency: 
     caption = "The charge is the write-offs plus the closing provision less the opening one."
     if len(figures) > len(shown):
         caption += f" The first {len(shown)} scenarios are shown."
+    yearly = tuple(_yearly(name, means, outcome, currency) for name, means in shown.items())
     charted = {"provision": "Provision", "cumulative_pnl_charge": "Charge to profit and loss, cumulative"}
     content: tuple[str | Table | Chart | Section, ...] = (
         "Each scenario is taken as certain from its first period, as in a stress test, so its losses are provided for "
@@ -154,28 +159,35 @@ def _forecast(outcome: Outcome, figures: dict[str, dict[str, float]], currency: 
             _chart(outcome, title, currency, [_line(name, means[measure]) for name, means in shown.items()])
             for measure, title in charted.items()
         ),
-        Section(title="Year by year", content=tuple(_yearly(*item) for item in shown.items()), folded=True),
+        Section(title="Year by year", content=yearly, folded=True),
     )
     return Section(title="Forecast by scenario", content=content)
 
 
-def _yearly(title: str, means: pd.DataFrame) -> Table:
+def _yearly(title: str, means: pd.DataFrame, outcome: Outcome, currency: str) -> Table:
     years = means.groupby(means.index.str[:4])
     flows, closing = years.sum(min_count=1), years.last()
+    unit, size = next(item for item in _UNITS.items() if closing["provision"].max() >= 100 * item[1] or not item[0])
     frame = pd.DataFrame(
         {
-            "Exposure": closing["exposure"],
+            "Exposure": closing["exposure"] / size,
             "In stage 2": closing["exposure_stage_2"] / closing["exposure"],
             "In stage 3": closing["exposure_stage_3"] / closing["exposure"],
-            "Provision": closing["provision"],
+            "Provision": closing["provision"] / size,
             "Default rate": flows["default_rate"],
-            "Write-offs": flows["write_off"],
-            "Charge": flows["pnl_charge"],
+            "Write-offs": flows["write_off"] / size,
+            "Charge": flows["pnl_charge"] / size,
         }
     )
     formats: dict[str, NumberFormat] = {"Year": "text"}
-    formats |= {name: "percent" if name.startswith(("In ", "Default")) else "amount" for name in frame}
-    caption = "Exposure, stages and provision are at the year's last date. The first and last years may be partial."
+    amount: NumberFormat = "count" if unit else "amount"
+    formats |= {name: "percent" if name.startswith(("In ", "Default")) else amount for name in frame}
+    if unit:
+        frame = frame.round({name: 0 for name in frame if formats[name] == amount}) + 0.0  # no negative zero
+    partial = years["default_rate"].count().between(1, periods_per_year(outcome.frequency) - 1)
+    frame.index = frame.index + partial.map({True: " (part)", False: ""}).to_numpy()
+    caption = "Exposure, stages and provision are at the year's last date."
+    title = in_unit(title, f"{currency} {unit}".strip())
     return Table.of(title, frame.rename_axis("Year").reset_index(), formats, caption)
 
 

@@ -68,7 +68,7 @@ class PortfolioSettings(Settings):
     replications: PositiveInt = 200
     """How many times the book is simulated along each path of the index."""
     rho: Correlation | None = None
-    """The share of the default shock's variance that comes from the index. The PD model's when left out."""
+    """The share of the default shock's variance that comes from the index. A `vasicek` model's when left out."""
     gamma: Correlation | None = None
     """The same for the migration shock. Equal to `rho` when left out."""
     shock_correlation: Fraction = 0.5

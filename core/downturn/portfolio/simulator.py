@@ -12,7 +12,6 @@ import pandas as pd
 
 from downturn import ledger
 from downturn.arrays import Floats
-from downturn.credit.base_pds import BasePDs
 from downturn.credit.curves import convert_rate
 from downturn.errors import InputError, listing
 from downturn.interfaces.cycle_index import FittedCycleIndex
@@ -21,6 +20,7 @@ from downturn.limits import check_limit
 from downturn.periods import MONTHS, frequency_of, last_period
 from downturn.portfolio.course import Course, Lender, build_course
 from downturn.portfolio.replicate import Job, replicate
+from downturn.portfolio.requirements import asset_correlations, check_cut_off, require_matrix
 from downturn.portfolio.settings import BOOK_DEFAULT_RATE, Foresight, PortfolioSettings, SyntheticBook
 from downturn.portfolio.shocks import Shocks
 from downturn.portfolio.slots import lay_out
@@ -33,7 +33,6 @@ from downturn.provision.settings import ProvisionSettings
 from downturn.scenarios.paths import Paths
 from downturn.statistics.sample import require_series
 
-NO_RHO = "portfolio.rho: this key is required, since the PD model has no asset correlation."
 _PAPER_NOTCHES = 2
 _EXTREME_INDEX = 4
 
@@ -96,6 +95,10 @@ class Portfolio:
         """What a model could be fitted on at a past date: the history so far with the book's own default rate, the
         long-run PDs and the exposure by grade. `segment` picks one that has PDs of its own."""
         date, models = self._position(cut_off), self._lender.models
+        if segment not in models.by_segment:
+            raise InputError(
+                f"portfolio: segment should be one with PDs of its own: {listing(map(repr, models.by_segment))}."
+            )
         mine = np.array([key == segment for key, _ in models.scales.curves])
         exposure, pds = self._past.by_curve[: date + 1, mine], self._past.course.or_worse[:date, mine, -1]
         with np.errstate(invalid="ignore"):
@@ -228,31 +231,12 @@ class Portfolio:
         return int((date - self.dates[0]).n)
 
 
-def check_cut_off(cut_off: pd.Period, start: pd.Period, today: pd.Period, settings: PortfolioSettings) -> None:
-    step = MONTHS[frequency_of(pd.PeriodIndex([today]))]
-    latest = today - (12 // step - (-settings.workout_months // step))
-    if not start <= cut_off <= latest:
-        raise InputError(
-            f"portfolio.backtest.cut_off: {cut_off} must lie between the book's opening date, {start}, and {latest}, "
-            "which leaves a year of defaults and their workout before the reporting date."
-        )
-
-
-def require_matrix(base: BasePDs) -> Floats:
-    if base.matrix is None:
-        raise InputError("portfolio: loans migrate by a transition matrix, so base_pds must be one, not curves.")
-    return base.matrix
-
-
 def _as_models(pd_model: PDModel | PDModels) -> PDModels:
     return pd_model if isinstance(pd_model, PDModels) else PDModels({None: pd_model})
 
 
 def _shocks_of(model: PDModel, settings: PortfolioSettings) -> Shocks:
-    matrix = require_matrix(base_of(model))
-    rho = getattr(model, "rho", None) if settings.rho is None else settings.rho
-    if rho is None:
-        raise InputError(NO_RHO)
+    matrix, rho = require_matrix(base_of(model)), asset_correlations(model, settings)
     return Shocks.matching(matrix, rho, rho if settings.gamma is None else settings.gamma, settings.shock_correlation)
 
 

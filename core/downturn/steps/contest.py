@@ -86,7 +86,11 @@ def execute(run: Run) -> None:
     for entry in entries:
         models.setdefault(entry.name, dict(models[MAIN]))[entry.key] = entry.fitted(run)
     if paths is not None:
-        contest.pds = {name: book_pds(PDModels(own), paths, run.study.provision, basis) for name, own in models.items()}
+        for name, own in models.items():
+            try:
+                contest.pds[name] = book_pds(PDModels(own), paths, run.study.provision, basis)
+            except InputError as error:
+                raise error.within(f"contest, {name}") from None
         run.tables["pd_scalars"] = scalar_frame(contest.pds, paths)
         _check_scenarios(run, entries, contest, paths)
     if run.study.contest is None:
@@ -161,7 +165,7 @@ def _test_out_of_sample(run: Run, entries: list[_Entry], contest: Contest) -> No
         else:
             targets[entry] = _distinctly_named(target, list(targets.values()))
             test = run.labels.get(name := str(targets[entry].name), name)
-        contest.lineup.append((entry.name, entry.key, fitted.plugin, test))
+        contest.lineup.append((entry.name, entry.key, fitted.diagnostics.purpose or fitted.plugin, test))
     for key in dict.fromkeys(entry.key for entry in targets):
         # A model with no adjuster of its own for this segment enters with the one for all others.
         serving = {entry.name: entry for wanted in (None, key) for entry in entries if entry.key == wanted}

@@ -1,16 +1,18 @@
 """Simulating the portfolio through the cycle."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from downturn import ledger
+from downturn.contest.rolling import table_up_to
 from downturn.errors import InputError, Problems
 from downturn.interfaces.choice import ModelChoice, PDAdjusterChoice
 from downturn.interfaces.pd_adjuster import PDAdjuster
 from downturn.limits import check_limit
 from downturn.periods import last_period
+from downturn.portfolio.requirements import check_cut_off, require_matrix, require_rho
 from downturn.portfolio.settings import BOOK_DEFAULT_RATE, Backtest, PortfolioSettings, SyntheticBook
-from downturn.provision.pd_models import PDModel, PDModels, base_of
+from downturn.provision.pd_models import PDModel, PDModels
 from downturn.statistics.sample import require_series
 from downturn.study.context import Run
 from downturn.study.settings import Study
@@ -51,23 +53,18 @@ def check(run: Run) -> None:
 
 
 def _check_dynamics(run: Run, settings: PortfolioSettings, key: str | None, choice: PDAdjusterChoice | None) -> None:
-    from downturn.portfolio.simulator import NO_RHO, require_matrix
-
     if choice and choice.is_stored:
         stored = run.models.stored(run.credit.role(key), choice)
-        base, has_rho = base_of(stored), hasattr(stored, "rho")
+        base, plugin = stored.base, stored.plugin
     else:
-        base, has_rho = run.base_pds(key), choice is not None and "rho" in choice.settings().fitted_type.model_fields
+        base, plugin = run.base_pds(key), choice.settings().fitted_type.plugin if choice else None
     require_matrix(base)
     if settings.backtest and settings.backtest.pd_adjuster and not settings.backtest.pd_adjuster.is_stored:
         run.base_pds(key)
-    if settings.rho is None and not has_rho:
-        raise InputError(NO_RHO)
+    require_rho(plugin, settings)
 
 
 def _check_dates(run: Run, settings: PortfolioSettings) -> None:
-    from downturn.portfolio.simulator import check_cut_off
-
     study, history = run.study, run.history
     assert study.cycle_index
     choices = [study.cycle_index, *filter(None, run.credit.adjusters.values())]
@@ -138,7 +135,7 @@ def execute(run: Run) -> None:
     tables = {"portfolio_history": history, "portfolio_backtest": backtest, "portfolio_forecast": forecast}
     run.tables |= {name: table for name, table in tables.items() if table is not None}
     run.summary["portfolio"] = outcome.summary()
-    run.findings += portfolio_findings(outcome)
+    run.findings += portfolio_findings(outcome, study.currency)
     run.sections.append(portfolio_section(outcome, study.currency))
 
 
@@ -147,7 +144,7 @@ def _frozen_models(run: Run, portfolio: "Portfolio", backtest: Backtest) -> PDMo
     known = {key: portfolio.known_at(backtest.cut_off, key) for key in run.credit.adjusters}
     if choice := choices.get(role := f"{_BACKTEST}.cycle_index"):
         history = next(iter(known.values())).history
-        index = run.models.fit(role, "Credit cycle index of the backtest", choice, lambda model: model.fit(history))
+        index = _fit(run, role, "Credit cycle index of the backtest", choice, history)
     elif backtest.cycle_index:
         ledger.warn(f"{_BACKTEST}.cycle_index is not used, since no adjuster that is fitted at the cut-off reads it.")
     models: dict[str | None, PDModel] = {}
@@ -156,7 +153,19 @@ def _frozen_models(run: Run, portfolio: "Portfolio", backtest: Backtest) -> PDMo
         if choice := choices.get(role := _adjuster_role(key)):
             if not choice.is_stored:
                 # The study's adjuster may have recalibrated its long-run PDs on later data.
-                data = replace(data, base=run.base_pds(key), cycle_index=index, table=choice.settings().read_table())
+                full = run.credit.data(choice.settings(), key)
+                table = table_up_to(full.table, data.history.index[-1])
+                data = replace(data, base=full.base, cycle_index=index, table=table)
             title = "PD model of the backtest" + ("" if key is None else f" for {key}")
-            models[key] = run.models.fit(role, title, choice, lambda model, data=data: model.fit(data))  # type: ignore[misc]
+            models[key] = _fit(run, role, title, choice, data)
     return PDModels(models)
+
+
+def _fit(run: Run, role: str, title: str, choice: ModelChoice, data: object) -> Any:
+    """Of its doubts, the summary keeps those that the study's own fit of that method did not already raise."""
+    fitted = run.models.fit(role, title, choice, lambda model: model.fit(data))
+    own = run.models.by_role.get(role.removeprefix(f"{_BACKTEST}."))
+    if own and own.fitted.plugin == fitted.plugin:
+        repeats = {f"{title}: {warning}" for warning in own.fitted.diagnostics.warnings}
+        run.ledger.warnings[:] = [warning for warning in run.ledger.warnings if warning not in repeats]
+    return fitted

@@ -24,6 +24,7 @@ def diagnose(
     fitted: FittedEACMarkov,
     signs: Mapping[str, int],
     allocation: str,
+    pass_through: float | None,
     sample: pd.DataFrame | None,
     regression: Regression | None,
 ) -> Diagnostics:
@@ -56,6 +57,9 @@ def diagnose(
             doubts.append(f"The fit covers only {years:.1f} years, which is unlikely to span a credit cycle.")
     terms = " ".join(f"{'-' if slope < 0 else '+'} {abs(slope):.4g} x {name}" for name, slope in fitted.slopes.items())
     applied = "the sum of the changes so far" if fitted.cumulative else f"that {period}'s change"
+    scale = f"and sum to {fitted.shares.sum():.3g}"
+    if pass_through:
+        scale = f"scaled so that the book's PD in a {period} moves by {pass_through:g} times the coefficient"
     return Diagnostics(
         purpose="Adjusts each period's default probabilities by the forecast change in the non-performing loan ratio.",
         sample="" if sample is None or regression is None else describe_sample(sample.index),
@@ -63,7 +67,7 @@ def diagnose(
             f"change = {fitted.constant:.4g} {terms}, in percentage points a {period}"
             + (", as given" if regression is None else ""),
             f"PD of a grade in a {period} = long-run PD + share x coefficient / 100, the coefficient being {applied}",
-            f"Shares follow the {allocation.replace('_', ' ')} rule, and sum to {fitted.shares.sum():.3g}",
+            f"Shares follow the {allocation.replace('_', ' ')} rule, {scale}",
         ),
         metrics=metrics,
         tables=tuple(tables),

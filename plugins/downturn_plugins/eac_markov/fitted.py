@@ -71,6 +71,8 @@ class FittedEACMarkov(FittedPDAdjuster):
         ]
 
     def _changes(self, paths: Paths) -> Floats:
+        if paths.frequency != self.base.frequency:
+            raise InputError(f"The PD model is {self.base.frequency}, but the scenarios are {paths.frequency}.")
         changes = np.full((paths.count, paths.horizon), self.constant)
         for name, slope in self.slopes.items():
             changes += slope * paths.get(name)

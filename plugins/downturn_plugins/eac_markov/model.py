@@ -11,7 +11,7 @@ from downturn.arrays import Floats
 from downturn.errors import listing
 from downturn.exhibits import Diagnostics
 from downturn.interfaces import PDAdjuster
-from downturn.periods import Window
+from downturn.periods import Window, frequency_of
 from downturn.statistics.regression import CONSTANT, least_squares
 from downturn.statistics.sample import fit_sample, require_series, value_ranges
 from downturn_plugins.eac_markov.allocation import Allocation, grade_shares
@@ -83,12 +83,13 @@ class EACMarkov(PDAdjuster):
             shares=self._shares(data.base.hazard(1)[:, 0], exposure),
             cumulative=self.cumulative,
         )
-        diagnostics = diagnose(fitted, self.signs, self.allocation, sample, regression)
+        diagnostics = diagnose(fitted, self.signs, self.allocation, self.pass_through, sample, regression)
         return fitted.model_copy(update={"diagnostics": diagnostics})
 
     def _sample(self, history: pd.DataFrame) -> pd.DataFrame:
         """The variables, and the credit series as its change in percentage points."""
         require_series(history, names := self.history_series())
+        frequency_of(history.index)  # refuses any other kind of index
         history = history.reindex(pd.period_range(history.index.min(), history.index.max()))
         ratio = history[self.credit_series]
         if (bad := ((ratio < 0) | (ratio > 1)) & self.window.mask(history.index)).any():

@@ -11,7 +11,7 @@ from downturn.errors import listing
 from downturn.exhibits import Chart, Diagnostics, Line, NumberFormat, Table
 from downturn.periods import describe_sample
 from downturn_plugins.pcr.design import Design
-from downturn_plugins.pcr.evidence import Estimate, Holdout
+from downturn_plugins.pcr.evidence import Base, Estimate, Holdout
 from downturn_plugins.pcr.fits import check_target, fit_models
 from downturn_plugins.pcr.risk_index import CLOSING, MOVES
 from downturn_plugins.pcr.rules import METHOD_NAMES
@@ -22,7 +22,7 @@ _MANY_ZEROS = 0.2
 _NEAR_DUPLICATE = 0.999
 
 
-def diagnose(estimate: Estimate, base: float, holdout: Holdout | str, table: pd.DataFrame | None) -> Diagnostics:
+def diagnose(estimate: Estimate, base: Base, holdout: Holdout | str, table: pd.DataFrame | None) -> Diagnostics:
     selection, chosen = estimate.selection, estimate.chosen
     design, rules = selection.design, selection.rules
     modelled = pd.Series(chosen.modelled(design, rules), design.periods)
@@ -37,10 +37,15 @@ def diagnose(estimate: Estimate, base: float, holdout: Holdout | str, table: pd.
         "rmse": _rmse(modelled - design.target),
         "rmse_before_smoothing": _rmse(modelled - unsmoothed),
         "smoothing_span": estimate.span or np.nan,
-        "base_index": base,
+        "base_index": base.index,
     }
     tables = [_coefficients(estimate), _shortlist(estimate), _outcomes(selection), _other_methods(estimate)]
     warnings = _warnings(estimate)
+    if base.cut_short:
+        warnings.append(
+            f"The base period reaches beyond the fit, so the scalar is 1 at the mean of {base.periods[0]} to "
+            f"{base.periods[-1]} instead. If those years were untypical, every PD is too high or too low."
+        )
     if isinstance(holdout, Holdout):
         errors = {"The model": holdout.forecast - holdout.actual, "No change": holdout.last_known - holdout.actual}
         metrics |= dict(zip(["out_of_sample_rmse", "no_change_rmse"], map(_rmse, errors.values()), strict=True))
@@ -58,7 +63,7 @@ def diagnose(estimate: Estimate, base: float, holdout: Holdout | str, table: pd.
         sample=describe_sample(design.periods),
         equations=(
             f"{f'{rules.link}(index)' if rules.is_glm else 'index'} = {line}, each variable standardised",
-            f"scalar = index / {base:.4g}",
+            f"scalar = index / {base.index:.4g}, its mean over {describe_sample(base.periods)}",
             "marginal PD = scalar x long-run marginal PD",
         ),
         metrics=metrics,

@@ -22,6 +22,16 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
+class Base:
+    """The level of the index at which the scalar is 1."""
+
+    index: float
+    periods: pd.PeriodIndex
+    cut_short: bool
+    """Whether the base period that was asked for reaches beyond the fit."""
+
+
+@dataclass(frozen=True, eq=False)
 class Holdout:
     """The last periods of the sample, forecast by a model that was smoothed, searched and fitted without them."""
 

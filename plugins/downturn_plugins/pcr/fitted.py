@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from downturn import Paths
+from downturn import InputError, Paths
 from downturn.arrays import Array, Floats
 from downturn.errors import listing
 from downturn.interfaces import FittedPDAdjuster
@@ -46,6 +46,8 @@ class FittedPCRScalar(FittedPDAdjuster):
 
     def modelled_index(self, paths: Paths) -> Floats:
         """Paths x periods of the index without its seasons. A straight line can take it below zero."""
+        if paths.frequency != self.base.frequency:
+            raise InputError(f"The PD model is {self.base.frequency}, but the scenarios are {paths.frequency}.")
         linear = np.full((paths.count, paths.horizon), self.intercept)
         for term in self.terms:
             linear += term.coefficient / term.deviation * (paths.get(term.variable, term.lag) - term.mean)

@@ -1,5 +1,6 @@
 """The search on its own, for DataFrames in a notebook."""
 
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
@@ -13,6 +14,8 @@ from downturn.statistics.sample import require_series
 from downturn_plugins.pcr.design import build_design
 from downturn_plugins.pcr.rules import Link, Method, SearchRules
 from downturn_plugins.pcr.selection import combinations_of, select
+
+_DATED = re.compile("date|period|month|quarter|year", re.IGNORECASE)
 
 
 def search(
@@ -33,13 +36,15 @@ def search(
     """Fit every subset of the variables in `signs`, one lag each, and return the survivors by rising `aicc`.
 
     `target` is a Series, an array or a column of `macro`, and is used as it is, without smoothing. Rows are put in
-    order by the index or a `date` column where those hold dates; otherwise they count as consecutive, oldest first.
+    order by the index or a column that holds dates; without one they count as consecutive, oldest first.
     Columns such as `gdp_L2` hold the coefficients on the standardised variables. `keep` returns only the best few.
     Raises InputError, with the causes, when no model survives.
     """
+    if not isinstance(macro, pd.DataFrame):
+        raise InputError(f"macro: should be a DataFrame with a column per variable, got {type(macro).__name__}.")
     rules = SearchRules.parse(
         {
-            "signs": dict(signs),
+            "signs": dict(signs) if hasattr(signs, "keys") else signs,
             "lags": (lags,) if isinstance(lags, Integral) else tuple(lags),
             "min_variables": min_variables,
             "max_variables": max_variables,
@@ -50,10 +55,10 @@ def search(
             "link": link,
         }
     )
-    if keep is not None and keep < 1:
-        raise InputError(f"keep: should be at least 1, got {keep}.")
+    if keep is not None and not (isinstance(keep, Integral) and keep >= 1):
+        raise InputError(f"keep: should be a whole number of at least 1, got {keep!r}.")
     combinations_of(rules)
-    frame, series = _on_one_index(macro.rename(columns=str), target, list(rules.signs))
+    frame, series = _on_one_index(macro.rename(columns=str), target, rules)
     design = build_design(frame, series, rules.signs, rules.lags, rules.sizes[-1])
     first, last = frame.index.get_indexer(design.periods[[0, -1]])
     if lost := last - first + 1 - len(design.periods):
@@ -64,8 +69,11 @@ def search(
     return selection.to_frame()
 
 
-def _on_one_index(macro: pd.DataFrame, target: Any, names: list[str]) -> tuple[pd.DataFrame, pd.Series]:
-    require_series(macro, [*names, target] if isinstance(target, str) else names)
+def _on_one_index(macro: pd.DataFrame, target: Any, rules: SearchRules) -> tuple[pd.DataFrame, pd.Series]:
+    names = list(rules.signs)
+    require_series(macro, used := [*names, target] if isinstance(target, str) else names)
+    if repeated := [name for name in used if isinstance(macro[name], pd.DataFrame)]:
+        raise InputError(f"macro has more than one column named {listing(repeated)}.")
     if isinstance(target, str):
         if target in names:
             raise InputError(f"{target} is the target, so it cannot also be in signs.")
@@ -80,12 +88,19 @@ def _on_one_index(macro: pd.DataFrame, target: Any, names: list[str]) -> tuple[p
         raise InputError(f"the target needs one value for each of the {len(macro)} rows; got shape {np.shape(target)}.")
     frame = pd.DataFrame({name: _numbers(macro[name], name) for name in names})
     series = pd.Series(_numbers(target, "the target"))
-    if (periods := _periods(macro)) is None:
+    # A blank row, or a note under the table, needs no date.
+    filled = frame.assign(**{"": series}).notna().any(axis=1).to_numpy()
+    if (periods := _periods(macro.drop(columns=used)[filled])) is None:
+        if any(rules.lags) and macro.index.dtype.kind == "i" and (np.diff(macro.index) != 1).any():
+            ledger.warn(
+                "macro has no dates, and its row numbers skip or are out of order. Lags take the rows as "
+                "consecutive and oldest first; add a date column if they are not."
+            )
         return frame, series
     if periods.has_duplicates:
         raise InputError(f"macro gives {listing(periods[periods.duplicated()].unique())} more than once.")
     every = pd.period_range(periods.min(), periods.max())
-    return frame.set_axis(periods).reindex(every), series.set_axis(periods).reindex(every)
+    return frame[filled].set_axis(periods).reindex(every), series[filled].set_axis(periods).reindex(every)
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
@@ -95,19 +110,26 @@ def _numbers(values: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} is not all numbers ({error}). downturn.read_table reads untidy files.") from None
 
 
-def _periods(macro: pd.DataFrame) -> pd.PeriodIndex | None:
+def _periods(labels: pd.DataFrame) -> pd.PeriodIndex | None:
     """The rows' dates, where there are any: lags across a gap, or in a file that is newest first, would be wrong."""
     from downturn.tables import read_table
     from downturn.tables.dates import is_date
 
-    if macro.empty:
+    if len(labels) and isinstance(labels.index, pd.PeriodIndex):
+        return labels.index
+    # Numbers such as 2008 or 201609 are dates only under a header that says so.
+    columns = [column for name, column in labels.items() if column.dtype.kind not in "fiu" or _DATED.search(str(name))]
+    found = []
+    for dates in (labels.index, *columns):
+        text = [str(date).removesuffix(".0") for date in dates]
+        if len(set(text)) < 2 or 2 * len(others := [cell for cell in text if not is_date(cell)]) >= len(text):
+            continue
+        if others and dates.dtype.kind not in "fiu":
+            raise InputError(f"macro: {dates.name or 'the index'} holds dates, but {others[0]!r} is not one.")
+        # A year beside its quarters, say, does not date a row.
+        if not others and (len(set(text)) == len(text) or str(dates.name).strip().lower() != "year"):
+            found.append(text)
+    if not found:
         return None
-    if isinstance(macro.index, pd.PeriodIndex):
-        return macro.index
-    named = [macro[name] for name in macro if name.strip().lower() in ("date", "observation_date", "period")]
-    for dates in (macro.index, *named):
-        text = [str(date) for date in dates]
-        if all(map(is_date, text)):
-            with ledger.recording():
-                return read_table(pd.DataFrame({"date": text})).periods("date")
-    return None
+    with ledger.recording():
+        return read_table(pd.DataFrame({"date": max(found, key=lambda text: len(set(text)))})).periods("date")

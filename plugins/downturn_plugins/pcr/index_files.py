@@ -24,6 +24,7 @@ from downturn_plugins.pcr.risk_index import (
 )
 
 _AGE_HEADER = re.compile(r"\D*?(\d+)(?:\.0)?\D*")
+_IN_MONTHS = re.compile(r"(?<![a-z])(m|mth|mob|months?)(?![a-z])", re.IGNORECASE)
 
 
 class _IndexFile(TableSource):
@@ -84,7 +85,7 @@ class CohortTable(_IndexFile):
         defaults = cohorts[ages].to_numpy()
         if outcome > 3 and (np.diff(defaults) > 0).sum() > 20 and not (np.diff(defaults) < 0).any():
             ledger.warn(f"{table.name}: no cohort's defaults ever fall. They are read as new defaults, not cumulative.")
-        return self._checked(table, index_of_cohorts(cohorts[size], defaults), outcome)
+        return self._checked(table, _without_padding(table, index_of_cohorts(cohorts[size], defaults)), outcome)
 
     def _age_columns(self, table: RawTable, outcome: int) -> list[str]:
         if self.defaults:
@@ -92,6 +93,17 @@ class CohortTable(_IndexFile):
                 raise InputError(f"{table.name}: outcome_months needs {outcome} headers in `defaults`.")
             return [table.require(name) for name in self.defaults[:outcome]]
         numbered = [(int(match[1]), name) for name in table.columns if (match := _AGE_HEADER.fullmatch(name))]
+        if (step := self.outcome_months // outcome) > 1:
+            if any(_IN_MONTHS.search(name) for _, name in numbered):
+                raise InputError(
+                    f"{table.name}: its cohorts are {step} months apart, but its defaults are headed by month. Give "
+                    f"{outcome} column(s), each with the defaults of {step} months, and list them in `defaults`."
+                )
+            if later := [name for age, name in numbered if outcome < age <= self.outcome_months]:
+                ledger.warn(
+                    f"{table.name}: each column of defaults is read as {step} months, like the rows, so "
+                    f"{listing(later)} are not used. If they are single months, add them up first."
+                )
         ages = sorted((age, name) for age, name in numbered if 1 <= age <= outcome)
         if [age for age, _ in ages] != list(range(1, outcome + 1)):
             raise InputError(
@@ -100,6 +112,19 @@ class CohortTable(_IndexFile):
                 "lower outcome_months."
             )
         return [name for _, name in ages]
+
+
+def _without_padding(table: RawTable, index: pd.DataFrame) -> pd.DataFrame:
+    """A pivot table writes 0 for defaults that are not yet known, which would end the index on a false low."""
+    known = index[INDEX].dropna()
+    zeros = known.index[known == 0]
+    if not 0 < len(zeros) <= len(known) / 4 or not zeros.equals(known.index[-len(zeros) :]):
+        return index
+    ledger.warn(
+        f"{table.name}: every period has defaults until {zeros[0] - 1}, and none has after it. The zeros for "
+        f"{listing(zeros)} are taken as not yet known."
+    )
+    return index.assign(**{INDEX: index[INDEX].mask(index.index.isin(zeros))})
 
 
 class LoanSnapshots(_IndexFile):

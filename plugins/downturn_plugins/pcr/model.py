@@ -9,12 +9,12 @@ from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_
 from downturn import CreditData, InputError
 from downturn.errors import listing, suggest
 from downturn.interfaces import PDAdjuster
-from downturn.periods import Span, Window, frequency_of, periods_per_year
+from downturn.periods import Span, Window, first_period, frequency_of, last_period, periods_per_year
 from downturn.settings import Fraction
 from downturn.statistics.sample import fit_sample, require_series, value_ranges
 from downturn_plugins.pcr.design import build_design
 from downturn_plugins.pcr.diagnostics import describe_terms, diagnose
-from downturn_plugins.pcr.evidence import Estimate, Holdout
+from downturn_plugins.pcr.evidence import Base, Estimate, Holdout
 from downturn_plugins.pcr.fits import fit_models
 from downturn_plugins.pcr.fitted import INDEX_NAME, FittedPCRScalar, Term
 from downturn_plugins.pcr.glm import inverse_link
@@ -89,13 +89,14 @@ class PCRScalar(SearchRules, PDAdjuster):
 
     def fit(self, data: CreditData) -> FittedPCRScalar:
         require_series(data.history, self.history_series())
+        frequency = frequency_of(data.history.index)
         history = data.history.reindex(pd.period_range(data.history.index.min(), data.history.index.max()))
         table = self.read_table() if data.table is None else data.table
         if table is None:
             index = history[self.credit_series]
         else:
             table = table[table.index.end_time <= history.index[-1].end_time]
-            built = at_frequency(table[[INDEX, ACCOUNTS]], frequency_of(history.index)).reindex(history.index)
+            built = at_frequency(table[[INDEX, ACCOUNTS]], frequency).reindex(history.index)
             index = built[INDEX].rename(INDEX_NAME)
         raw = fit_sample(index.to_frame(), [index.name], self.window, _FEWEST_PERIODS).iloc[:, 0]
         if (bad := (raw < 0) | (raw > 1)).any():
@@ -118,9 +119,9 @@ class PCRScalar(SearchRules, PDAdjuster):
         weights = None
         if self.base_weights != "equal":
             weights = built[ACCOUNTS] if self.base_weights == "accounts" else history[self.base_weights]
-        base_index = self._base_index(estimate.smoothed, weights)
+        base = self._base(estimate.smoothed, weights, history.index[-1])
         return FittedPCRScalar(
-            diagnostics=diagnose(estimate, base_index, self._holdout(macro, estimate), table),
+            diagnostics=diagnose(estimate, base, self._holdout(macro, estimate), table),
             base=data.base,
             variables=tuple(ranges),
             fitted_range=ranges,
@@ -128,7 +129,7 @@ class PCRScalar(SearchRules, PDAdjuster):
             intercept=chosen.intercept[0],
             terms=tuple(terms),
             link=self.link if self.is_glm else None,
-            base_index=base_index,
+            base_index=base.index,
             scalar_floor=self.scalar_floor,
             seasonal_effects=estimate.effects,
             built_index={} if table is None else {str(period): value for period, value in index.dropna().items()},
@@ -156,8 +157,12 @@ class PCRScalar(SearchRules, PDAdjuster):
             raise InputError(f"pin: the variables {listing(self.pin)} are collinear{other}. Leave one out.")
         return Estimate(raw, effects, smoothed, span, selection, chosen, bool(self.pin))
 
-    def _base_index(self, smoothed: pd.Series, weights: pd.Series | None) -> float:
-        inside = smoothed[self.base_period.mask(smoothed.index)]
+    def _base(self, smoothed: pd.Series, weights: pd.Series | None, today: pd.Period) -> Base:
+        frequency, span = frequency_of(smoothed.index), self.base_period
+        start = first_period(span.start, frequency) if span.start else smoothed.index[0]
+        end = last_period(span.end, frequency) if span.end else smoothed.index[-1]
+        # A refit at an earlier date, for a contest or a backtest, may come before the whole base period.
+        inside = smoothed if start > today else smoothed[span.mask(smoothed.index)]
         if inside.empty:
             raise InputError(f"base_period: holds no period of the fit, {smoothed.index[0]} to {smoothed.index[-1]}.")
         if weights is not None:
@@ -169,7 +174,7 @@ class PCRScalar(SearchRules, PDAdjuster):
                 )
         if (base := float(np.average(inside, weights=weights))) <= 1e-9 * smoothed.abs().max():
             raise InputError("base_period: the index is zero over it, so no scalar can be formed. Widen it.")
-        return base
+        return Base(base, inside.index, start < smoothed.index[0] or max(start, end) > smoothed.index[-1])
 
     def _holdout(self, macro: pd.DataFrame, full: Estimate) -> Holdout | str:
         """The test, or why there is none."""

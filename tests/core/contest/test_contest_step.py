@@ -5,6 +5,7 @@ import pytest
 import downturn
 from downturn import InputError
 from downturn.testing.synthetic import synthetic_history
+from downturn_plugins.eac_markov import EACMarkov
 from support.studies import small_study
 
 SIGNS = {"gdp": -1, "unemployment": 1}
@@ -165,3 +166,10 @@ def test_check_finds_bad_settings(contest, message):
 def test_check_refuses_a_search_that_is_too_large():
     with pytest.raises(InputError, match=r"limits\.combinations"):
         downturn.check(study({"challengers": {"PCR": PCR}}, limits={"combinations": 2}))
+
+
+def test_a_stored_challenger_with_other_grades_is_named():
+    base = downturn.BasePDs(grades=("X",), frequency="quarterly", matrix=np.array([[0.99, 0.01], [0, 1]]))
+    EACMarkov(coefficients={"gdp": -0.1}).fit(downturn.CreditData(synthetic_history(), base)).save("old.json")
+    with pytest.raises(InputError, match=r"contest, Old: .*unknown grade"):
+        run({"challengers": {"Old": "old.json"}})

@@ -39,6 +39,10 @@ def test_a_study_with_its_own_loans():
     assert wide(pd.read_csv("out/portfolio_backtest.csv")).index[0] == summary["backtest"]["cut_off"] == "2001Q4"
     report = (result.folder / "report.html").read_text()
     assert all(title in report for title in ("Through history", "Backtest from 2001Q4", "Forecast by scenario"))
+    assert "Through history (thousands)" in report
+    assert "1995 (part)" in report
+    doubted = [warning for warning in result.warnings if "was not checked against defaults" in warning]
+    assert [warning.split(":")[0] for warning in doubted] == ["Credit cycle index"]
 
 
 @pytest.mark.parametrize("backtest", [{"cut_off": "2001Q4"}, PAPERS_ROUTE])

@@ -194,3 +194,9 @@ def test_a_forecast_needs_the_last_ratio():
 def test_what_cannot_be_fitted_is_named(history, settings, message):
     with pytest.raises(InputError, match=message):
         fit(history, **settings)
+
+
+def test_scenarios_of_another_frequency_are_refused():
+    monthly = HISTORY.set_axis(pd.period_range("2000-01", periods=len(HISTORY), freq="M"))
+    with pytest.raises(InputError, match="is quarterly, but the scenarios are monthly"):
+        fit(**FITTED).marginal_pd(synthetic_scenarios(monthly))

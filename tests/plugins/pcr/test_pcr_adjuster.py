@@ -32,7 +32,7 @@ def table(fitted, title):
     return next(table for table in fitted.diagnostics.tables if table.title == title).to_frame()
 
 
-def write_cohorts(later=0):
+def write_cohorts(later=0.02):
     """Monthly cohorts whose defaults follow the synthetic rate, and run on for two years after the history."""
     months = pd.period_range("1994-01", "2026-12", freq="M")
     rate = HISTORY["default_rate"].reindex(months.asfreq("Q")).to_numpy()
@@ -185,3 +185,15 @@ def test_importing_the_plugins_loads_no_heavy_library():
     code = "import sys, downturn_plugins.pcr, downturn_plugins.eac_markov; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numba", "statsmodels", "arch", "matplotlib", "scipy.stats"} & set(loaded)
+
+
+@pytest.mark.parametrize(("span", "warned"), [("1981..1999", True), ("2026..", True), ("1995..2024", False)])
+def test_a_base_period_beyond_the_fit_is_warned_of(span, warned):
+    doubts = fit(base_period=span, holdout=0).diagnostics.warnings
+    assert any("base period reaches beyond the fit" in doubt for doubt in doubts) == warned
+
+
+def test_scenarios_of_another_frequency_are_refused():
+    monthly = HISTORY.set_axis(pd.period_range("2000-01", periods=len(HISTORY), freq="M"))
+    with pytest.raises(InputError, match="is quarterly, but the scenarios are monthly"):
+        fit(holdout=0).marginal_pd(synthetic_scenarios(monthly))

@@ -165,3 +165,23 @@ def test_the_span_minimises_aicc_of_the_whole_smoother_matrix():
     chosen = loess(x, y, "aicc")
     assert 4 < int(chosen.span * 40 + 1e-9) == min(criteria, key=criteria.get) < 40
     assert chosen.aicc == pytest.approx(min(criteria.values()))
+
+
+def cohorts(frequency, header, known=99):
+    """Ten defaults in each period of each cohort's life, and 0 in those after period `known`."""
+    dates = pd.period_range("2010-01", periods=30, freq=frequency).astype(str)
+    defaults = {header.format(age): 10 * (np.arange(30) + age <= known) for age in range(1, 13)}
+    return pd.DataFrame({"date": dates, "accounts": 1000, **defaults}).to_csv(index=False)
+
+
+def test_months_are_not_taken_for_the_quarters_of_quarterly_cohorts():
+    for header in ("m{}", "Month {}", "{}M"):
+        with pytest.raises(InputError, match="3 months apart, but its defaults are headed by month"):
+            read(CohortTable, cohorts("Q", header))
+    assert "is read as 3 months" in read(CohortTable, cohorts("Q", "{}"))[1].warnings[0]
+
+
+def test_zeros_for_defaults_not_yet_known_do_not_end_the_index():
+    index, remarks = read(CohortTable, cohorts("M", "m{}", known=29))
+    assert index["index"].dropna().tolist() == pytest.approx([0.01] * 18)
+    assert "2012-07 are taken as not yet known" in remarks.warnings[0]

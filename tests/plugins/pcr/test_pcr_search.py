@@ -215,3 +215,38 @@ def test_too_many_models_are_refused_before_any_work():
     macro, target = economy()
     with using_limits(Limits(combinations=100)), pytest.raises(InputError, match=r"189.*limits\.combinations"):
         search(macro, target, SIGNS, range(3))
+
+
+def aiccs(macro, target="rate", **settings):
+    return search(macro, target, **{"signs": SIGNS, "lags": [0, 2], **settings})["aicc"].tolist()
+
+
+@pytest.mark.parametrize("header", ["Quarter", "Reporting date", "Unnamed: 0"])
+def test_dates_under_any_header_put_the_rows_in_order(header):
+    macro, target = economy()
+    periods = pd.period_range("2000Q1", periods=len(macro), freq="Q")
+    dated = macro.assign(rate=target, year=periods.year, vintage="2020-06-30", **{header: periods.astype(str)})
+    saved = pd.concat([dated[::-1], pd.DataFrame({header: ["Source: the bank"]})], ignore_index=True)
+    assert aiccs(saved) == aiccs(macro, target)
+    with pytest.raises(InputError, match="holds dates, but 'Total' is not one"):
+        aiccs(dated.replace({header: {"2019Q4": "Total"}}))
+
+
+def test_lags_across_dropped_rows_without_dates_are_warned_of():
+    macro, target = economy()
+    with pytest.warns(DownturnWarning, match="row numbers skip"):
+        aiccs(macro.drop([20, 21]), target)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"signs": [1, -1, 1, -1]}, "signs"),
+        ({"keep": 2.5}, "whole number"),
+        ({"macro": np.ones((80, 4))}, "should be a DataFrame"),
+        ({"macro": economy()[0][[*SIGNS, "a"]]}, "more than one column named a"),
+    ],
+)
+def test_a_wrong_kind_of_argument_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        aiccs(**dict(zip(("macro", "target"), economy(), strict=True)) | change)
