@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import partial
 
 import measure  # isort: skip
 
@@ -58,14 +59,18 @@ def whole_study(paths: int) -> None:
     print(time.perf_counter() - started, measure.peak_megabytes())
 
 
-def pricing_seconds(paths: int, loans: int) -> float:
+def pricing_seconds(loans: int, *path_counts: int) -> list[float]:
     """From fitted models and a staged book to the ECL of every path."""
     with checked_run(load_study(study(100, loans))) as run:
         for step in STEPS:
             if step.wanted(run.study):
                 step.execute(run)
         generator, basis = run.find(ScenarioGenerator), run.find(ProvisionBasis)
-        return measure.seconds(lambda: simulate(generator, paths, QUARTERS, 0, None, Pricer.of(basis, QUARTERS)), 1)
+
+        def price(paths: int) -> None:
+            simulate(generator, paths, QUARTERS, 0, None, Pricer.of(basis, QUARTERS))
+
+        return [measure.seconds(partial(price, paths), 1) for paths in path_counts]
 
 
 def main() -> None:
@@ -79,9 +84,8 @@ def main() -> None:
     size = f"{PATHS:,} paths x {len(SERIES)} series x {QUARTERS} quarters and {LOANS:,} loans"
     measure.row(f"Whole study of {size}: peak memory", f"{peak:,.0f} MB", "under 2,048 MB", peak < 2048)
     measure.row("The same: time", f"{seconds:.0f} s")
-    measure.row("Peak memory with a fifth of the paths", f"{measure.in_fresh_process(__file__, PATHS // 5)[1]:,.0f} MB")
-    small, many_loans = pricing_seconds(PATHS // 10, LOANS // 100), pricing_seconds(PATHS // 10, LOANS)
-    many_paths = pricing_seconds(PATHS // 2, LOANS // 100)
+    small, many_paths = pricing_seconds(LOANS // 100, PATHS // 10, PATHS // 2)
+    (many_loans,) = pricing_seconds(LOANS, PATHS // 10)
     measure.row(f"Simulating and pricing {PATHS // 10:,} paths and {LOANS // 100:,} loans", f"{small:.1f} s")
     ratio = many_loans / small
     measure.row("With 100 times the loans", f"{ratio:.1f} times as long", "under 2, not 100", ratio < 2)

@@ -55,9 +55,10 @@ def beside_the_peer():
     settings = {"families": list(families), "criterion": "aic", "independence_level": 1}
     for size in (150, 300, 1000, 5000):
         data = np.asfortranarray(vine.sample(size, seed=2))
-        ours = seconds(lambda data=data: fit_vine(data, **settings))
-        theirs = seconds(lambda data=data: pv.Vinecop.from_data(data, structure=structure, controls=controls))
-        result = f"{theirs / ours:.1f}x ({ours:.2f} s against {theirs:.2f} s)"
+        repeats = max(3, 3000 // size)
+        ours = seconds(lambda data=data: fit_vine(data, **settings), repeats)
+        theirs = seconds(lambda data=data: pv.Vinecop.from_data(data, structure=structure, controls=controls), repeats)
+        result = f"{theirs / ours:.1f}x ({ours:.3f} s against {theirs:.3f} s)"
         row(f"Fitting those families on {size:,} rows", result, "no slower", ours <= theirs)
 
 

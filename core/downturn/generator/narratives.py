@@ -9,6 +9,7 @@ import pandas as pd
 from downturn.arrays import Flags, Floats
 from downturn.errors import InputError, Problems, suggest
 from downturn.execution import Block, map_blocks, split, stream
+from downturn.formatting import show
 from downturn.generator.model import ScenarioGenerator
 from downturn.generator.pricing import Pricer
 from downturn.generator.settings import Narrative
@@ -19,6 +20,8 @@ from downturn.scenarios.paths import Paths
 
 _ABSURD_SHOCK = 30
 """In standard deviations: more likely a value in the wrong unit than a story."""
+_RULED_OUT = 1e-6
+"""How likely a story is with the links between the series, as a multiple of how likely without them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Conditioned:
     ecl: float | None
     unprecedented: tuple[str, ...]
     """The series whose given values need a shock beyond any in the history."""
+    is_against_links: bool
 
     @property
     def effective_paths(self) -> float:
@@ -123,13 +127,17 @@ def condition(
     job = _Job(generator, free.horizon, seed, f"narrative {name}", (conditions, bounds), extreme, pricer)
     results = list(map_blocks(_condition_block, job, split(free.count, BLOCK), "Narrative"))
     kept, log_weights, ecl, chances = (np.concatenate(parts) for parts in zip(*results, strict=True))
-    paths, mean_ecl = None, None
+    paths, mean_ecl, against = None, None, False
     if len(kept):
         weights = np.exp(log_weights - log_weights.max())
         paths = replace(generator.continuing(kept), weights=weights / weights.sum())
         mean_ecl = float(paths.weights @ ecl) if pricer else None
+        unlinked = sum(np.log(np.ptp(c.quantile)) for c in conditions if isinstance(c.quantile, tuple))
+        against = bool(log_weights.max() - unlinked < np.log(_RULED_OUT))
     probability = float(chances.sum() / free.count)
-    return Conditioned(narrative, free.periods[held], free.count, paths, probability, mean_ecl, tuple(unprecedented))
+    return Conditioned(
+        narrative, free.periods[held], free.count, paths, probability, mean_ecl, tuple(unprecedented), against
+    )
 
 
 def _tail(held: Condition) -> Condition:
@@ -144,8 +152,8 @@ def _shocks_behind(generator: ScenarioGenerator, series: str, values: Sequence[f
     shocks = marginal.innovations(history, wanted)
     if np.abs(shocks).max() > _ABSURD_SHOCK:
         raise InputError(
-            f"values: {series!r} was last {history.iloc[-1]:g}, and these values need a shock of "
-            f"{np.abs(shocks).max():,.0f} standard deviations. Check their unit: declared rates are fractions."
+            f"values: {series!r} was last {show(float(history.iloc[-1]))}, and these values need a shock of "
+            f"over {_ABSURD_SHOCK} standard deviations. Check their unit: declared rates are fractions."
         )
     if np.abs(marginal.paths(history, shocks) - wanted).max() > 1e-8 * history.abs().max():
         raise InputError(f"values: the model of {series!r} cannot reach these values. Are they below its floor?")

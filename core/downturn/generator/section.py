@@ -8,7 +8,7 @@ import pandas as pd
 from downturn.errors import listing
 from downturn.exhibits import Chart, Line, NumberFormat, Section, Table
 from downturn.formatting import show
-from downturn.generator.backtest import GENERATOR, Backtest
+from downturn.generator.backtest import GENERATOR, VAR, Backtest
 from downturn.generator.challenge import BROKEN_BELOW
 from downturn.generator.charts import MOST_SCENARIOS, Display, fan_chart
 from downturn.generator.narratives import Conditioned
@@ -163,7 +163,7 @@ def reduction_section(reduction: Reduction, mean_ecl: float | None, display: Dis
     else:
         text += "Each scenario is the average of its group, so it is smoother than any one path."
     text += " A study can read them as its scenarios from the run's table of reduced scenarios."
-    rows: list[tuple[str, ...]] = [("Weight", *(f"{weight:.3g}" for weight in scenarios.weights))]
+    rows: list[tuple[str, ...]] = [("Weight", *(f"{100 * weight:.3g}%" for weight in scenarios.weights))]
     if reduction.ecl is not None:
         rows.append(("ECL", *(show(float(ecl), "amount") for ecl in reduction.ecl)))
     early = min(2 * periods_per_year(scenarios.frequency), scenarios.horizon)
@@ -198,7 +198,9 @@ def backtest_section(backtest: Backtest, frequency: Frequency) -> Section:
         caption = "A sum of the series, weighted as they tend to move together. It tests the links between them."
         content.append(_scores_table("All series combined", scores[scores["combined"]], {"model": "Model"}, caption))
     content.append(_scores_table("This generator, by series", own, {"variable": "Series"}))
-    by_horizon = backtest.scores("periods_ahead").query("not combined").groupby("model", sort=False)
+    # Dependence models share each series' own model, so their lines would hide each other.
+    ahead_scores = backtest.scores("periods_ahead").query("not combined")
+    by_horizon = ahead_scores[ahead_scores["model"].isin([GENERATOR, VAR])].groupby("model", sort=False)
     content.append(
         Chart(
             title="Outcomes within the 95% band",

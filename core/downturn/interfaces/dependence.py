@@ -42,7 +42,7 @@ def check_conditions(conditions: Sequence[Condition], variables: Sequence[str], 
         elif value is not None:
             cause = "" if np.isfinite(value) else f"the value must be finite, got {value}."
         elif np.isscalar(quantile):
-            cause = "" if 0 < ends[0] < 1 else f"a quantile lies strictly between 0 and 1, got {quantile}."
+            cause = "" if 0 < ends[0] < 1 else f"a quantile lies strictly between 0 and 1, got {ends[0]}."
         else:
             rising = len(ends) == 2 and 0 <= ends[0] < ends[1] <= 1
             cause = "" if rising else f"a range is a lower and a higher quantile within 0 to 1, got {quantile}."
@@ -91,6 +91,7 @@ class FittedDependenceModel(Fitted):
     def from_normals(self, observed: pd.DataFrame, normals: Floats) -> Floats:
         """The innovations that independent standard normals of the same shape stand for, without further chance.
 
+        They must have the distribution that `sample` draws from.
         Reverse stress searches in that space. A model may leave this out, and then cannot be reverse-stressed.
         """
         raise InputError(f"the dependence model {self.plugin!r} has no from_normals, which reverse stress needs.")

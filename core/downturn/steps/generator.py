@@ -1,5 +1,6 @@
 """Simulating the economy, and challenging the scenarios."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from downturn.errors import InputError, Problems, listing, suggest
 from downturn.exhibits import Section
 from downturn.generator import section
 from downturn.generator.backtest import GENERATOR, INDEPENDENT, VAR, backtest, find_origins
+from downturn.generator.cautions import ecl_cautions, narrative_cautions, path_cautions
 from downturn.generator.challenge import relationships
 from downturn.generator.charts import Display
 from downturn.generator.comparison import Comparison, compare
@@ -26,14 +28,15 @@ from downturn.limits import check_limit
 from downturn.periods import MONTHS
 from downturn.provision.basis import ProvisionBasis
 from downturn.provision.cautions import scenario_cautions
+from downturn.report.page import Relabel
 from downturn.scenarios.given import scenario_frame
 from downturn.scenarios.paths import Paths
+from downturn.statistics.shocks import say_once
 from downturn.study.context import Run
 from downturn.study.settings import Study
 
 _DEFAULT_MONTHS = 36
-_FEW_PATHS = 200
-_OFTEN_NEGATIVE = 0.01
+_LINKS = "Links between series"
 _POOR_COVERAGE = 0.9
 
 
@@ -128,6 +131,7 @@ def _refittable(run: Run) -> tuple[dict[str, Any], Any, dict[str, Any]]:
 def execute(run: Run) -> None:
     settings, generator, scenarios = _settings(run), _fit(run), run.scenarios
     run.keep(generator)
+    _merge_fit_warnings(run, generator)
     periods, basis = len(_future(run)), _basis_that_moves(run)
     pricer = Pricer.of(basis, periods) if basis else None
     simulation = simulate(generator, settings.paths, periods, run.study.seed, scenarios, pricer)
@@ -168,7 +172,7 @@ def _fit(run: Run) -> ScenarioGenerator:
     marginals = {name: marginal(name) for name in settings.series}
     dependence = run.models.fit(
         "generator.dependence",
-        "Links between series",
+        _LINKS,
         settings.dependence,
         lambda model: fit_dependence(model, marginals, history),
     )
@@ -176,6 +180,23 @@ def _fit(run: Run) -> ScenarioGenerator:
         return ScenarioGenerator(marginals, dependence, history, run.study.variables)
     except InputError as error:
         raise error.within("generator") from None
+
+
+def _merge_fit_warnings(run: Run, generator: ScenarioGenerator) -> None:
+    """Each model keeps its own warnings, but the summary says once what several of them found."""
+    own = {name: marginal.diagnostics.warnings for name, marginal in generator.marginals.items()}
+    links = generator.dependence.diagnostics.warnings
+    singly = {f"Paths of {run.labels[name]}: {text}" for name, texts in own.items() for text in texts}
+    singly |= {f"{_LINKS}: {text}" for text in links}
+    run.ledger.warnings[:] = [warning for warning in run.ledger.warnings if warning not in singly]
+    _warn(f"Paths of {text}" for text in say_once(own, run.labels))
+    repeats, relabel = say_once(own), Relabel(run.labels)
+    _warn(f"{_LINKS}: {relabel(text)}" for text in links if text not in repeats)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        ledger.warn(warning)
 
 
 def _basis_that_moves(run: Run) -> ProvisionBasis | None:
@@ -208,18 +229,7 @@ def _remark_on_paths(run: Run, generator: ScenarioGenerator, sample: Paths, pric
     for name, marginal in generator.marginals.items():
         for note in marginal.path_notes(sample.get(name)):
             ledger.note(f"Paths of {run.labels[name]}: {note}")
-    if unknown := [name for name in generator.variables if pd.isna(generator.residuals[name].iloc[-1])]:
-        ledger.warn(
-            f"The paths of {listing(unknown)} start in or just after an excluded period. They carry on from its "
-            "level, but expect neither a rebound nor lasting turmoil."
-        )
-    shares = {name: (sample.get(name) < 0).any(axis=1).mean() for name in sample.variables}
-    if negative := [n for n, share in shares.items() if share > _OFTEN_NEGATIVE and sample.history[n].min() >= 0]:
-        ledger.warn(
-            "Some simulated series fall below zero, which their history never does: "
-            f"{listing(f'{run.labels[name]} on {shares[name]:.0%} of paths' for name in negative)}. If they cannot, "
-            "list them under generator.series with a `floor` or `log: true`."
-        )
+    _warn(path_cautions(generator, sample, run.labels))
     if pricer:
         first = pricer.cut(sample.select(slice(BLOCK)))
         for key, model in pricer.models.by_segment.items():
@@ -251,18 +261,7 @@ def _record_ecl(run: Run, comparison: Comparison) -> None:
     run.findings += ecl_findings(comparison)
     if replay := comparison.replay:
         run.summary["generator"]["replayed_ecl"] = {"mean": replay.ecl.mean(), "worst": replay.ecl.max()}
-        if replay.is_beyond_paths:
-            ledger.warn(
-                f"The simulated paths understate severe losses. The shocks from {replay.ecl.idxmax()} on, replayed "
-                f"from today, give an ECL of {replay.ecl.max():,.0f}, which "
-                f"{replay.paths_as_costly * len(ecl):,.0f} of {len(ecl):,} paths reach. Do not rule a scenario out "
-                "because the paths make it rare."
-            )
-    if comparison.differences:
-        ledger.warn(
-            f"The ECL over simulated paths leaves out {' and '.join(comparison.differences)}. Compare it with the "
-            "scenarios as repriced beside it, not with the booked provision."
-        )
+    _warn(ecl_cautions(comparison))
 
 
 def _narratives(
@@ -278,16 +277,7 @@ def _narratives(
         if story.paths is not None:
             frame = fan(story.paths, settings.quantiles)
             fans.append(frame.assign(narrative=name)[["narrative", *frame.columns]])
-        if story.effective_paths < min(_FEW_PATHS, story.drawn / 2):
-            ledger.warn(
-                f"The narrative {name!r} rests on the equal of {story.effective_paths:,.0f} paths out of "
-                f"{story.drawn:,}, too few to trust. Hold fewer variables or periods, or widen its ranges."
-            )
-        if story.unprecedented:
-            ledger.warn(
-                f"The narrative {name!r} needs a shock to {listing(story.unprecedented)} beyond any in the history, "
-                "so the other series may respond too little."
-            )
+        _warn(narrative_cautions(name, story, run.labels))
         sections.append(section.narrative_section(name, story, free, run.scenarios, display))
     if figures:
         run.summary["generator"]["narratives"] = figures

@@ -35,6 +35,8 @@ def check_dependence_model(model: DependenceModel) -> None:
     _check_free_paths(fitted, residuals)
     _check_conditions(fitted, residuals)
     _check_scores(fitted, residuals)
+    if type(fitted).from_normals is not FittedDependenceModel.from_normals:
+        _check_from_normals(fitted, residuals)
 
     ragged = residuals.copy()
     ragged.iloc[:9, 0] = ragged.iloc[80:84] = ragged.iloc[-2:, 1] = ragged.iloc[-1] = np.nan
@@ -112,6 +114,31 @@ def _check_scores(fitted: FittedDependenceModel, residuals: pd.DataFrame) -> Non
         np.allclose(fitted.log_density(residuals, ordinary[:1]), scores[0]),
         "a path's log_density depends on the other paths",
     )
+
+
+def _check_from_normals(fitted: FittedDependenceModel, residuals: pd.DataFrame) -> None:
+    # Large last residuals, so that it shows if a leader's effect on the first periods is missing.
+    observed = residuals.copy()
+    observed.iloc[-1] = [1.5, -1.5, 1.5, 1.5]
+    normals = np.random.default_rng(4).standard_normal((_PATHS, _PERIODS, len(_NAMES)))
+    given = normals.copy()
+    values = fitted.from_normals(observed, given)
+    require(np.array_equal(given, normals), "from_normals changed the normals that it was given")
+    require(values.shape == normals.shape and np.isfinite(values).all(), "from_normals must give a number per normal")
+    require(
+        np.allclose(fitted.from_normals(observed, normals[5:8]), values[5:8], atol=1e-6),
+        "from_normals depends on chance or on the other paths",
+    )
+    # A column per period and series. Each limit is over five standard errors.
+    own, drawn = (paths.reshape(_PATHS, -1) for paths in (values, _sample(fitted, observed).values))
+    marks = np.quantile(drawn, [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99], axis=0)[:, None]
+    shares = np.array([(paths <= marks).mean(axis=1) for paths in (own, drawn)])
+    errors = np.sqrt(2 * shares.mean(axis=0) * (1 - shares.mean(axis=0)) / _PATHS)
+    for column in np.flatnonzero((np.abs(shares[0] - shares[1]) > 5.5 * errors).any(axis=0)):
+        period, position = divmod(int(column), len(_NAMES))
+        raise AssertionError(f"from_normals and sample give {_NAMES[position]} other distributions in period {period}")
+    gap = np.abs(np.subtract(*(np.corrcoef(pd.DataFrame(paths).rank().T) for paths in (own, drawn)))).max()
+    require(gap < 0.125, f"from_normals and sample link the series differently: a correlation is {gap:.2f} apart")
 
 
 def _sample(

@@ -79,6 +79,9 @@ def _filter(arma: Arma, data: bytes) -> Filtered:
     predictions, errors = np.zeros(len(series)), np.full(len(series), np.nan)
     for period, value in enumerate(series):
         predictions[period] = state[0]
+        # No prediction is surer than one shock allows, unless rounding has taken over beside a unit root.
+        if not covariance[0, 0] > 0.99:
+            raise np.linalg.LinAlgError("the filter lost its precision")
         if not np.isnan(value):
             deviation, gain, covariance = observe(covariance)
             errors[period] = (value - state[0]) / deviation

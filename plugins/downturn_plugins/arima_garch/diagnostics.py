@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from downturn.exhibits import Chart, Diagnostics, Line, Table
-from downturn.formatting import show
 from downturn.periods import PERIOD_NAME, describe_sample, frequency_of
+from downturn.statistics.shocks import FEW_RESIDUALS, shock_warnings
 from downturn_plugins.arima_garch.orders import Order, ljung_box_lags
 from downturn_plugins.arima_garch.selection import OFTEN_FLAT, Selection
 from downturn_plugins.arima_garch.variance import arch_effect_p_value
@@ -15,8 +15,6 @@ from downturn_plugins.arima_garch.variance import arch_effect_p_value
 if TYPE_CHECKING:
     from downturn_plugins.arima_garch.model import ArimaGarch
 
-_FEW_PERIODS = 30
-_OUTLIER = 6
 _CANDIDATES_SHOWN = 5
 _LIMITS = (
     "The coefficients are taken as known, so bands leave out their uncertainty and that of the model itself.",
@@ -34,13 +32,13 @@ def describe(model: "ArimaGarch", sample: pd.Series, log: bool, chosen: Selectio
         limits.append(f"A path that would fall below {model.floor:g} is held there, and continues from there.")
     name = f"{_name(fit.estimate.order, chosen)} with {fit.variance.name}{', in logs' if log else ''}"
     return Diagnostics(
-        purpose=f"Continues {sample.name} from its last value and state, as {name}.",
+        purpose=f"Continues the series x(t) from its last value and state, as {name}.",
         sample=describe_sample(sample.dropna().index),
-        equations=_equations(str(sample.name), log, chosen),
+        equations=_equations(log, chosen),
         metrics={
             "residuals": residuals.count(),
             "shock_deviation": chosen.scale * np.sqrt(np.nanmean(fit.errors**2)),
-            "ljung_box_p_value": fit.autocorrelation,
+            "autocorrelation_p_value": fit.autocorrelation,
             "skewness": residuals.skew(),
             "excess_kurtosis": residuals.kurt(),
         },
@@ -73,14 +71,14 @@ def _factor(coefficients: tuple[float, ...], sign: int, step: int) -> str:
     return f"(1{''.join(terms)}) " if terms else ""
 
 
-def _equations(name: str, log: bool, chosen: Selection) -> tuple[str, ...]:
+def _equations(log: bool, chosen: Selection) -> tuple[str, ...]:
     arma, variance = chosen.fit.estimate.arma, chosen.fit.variance
     operator = "(1 - B) " * chosen.differences + f"(1 - B^{arma.season}) " * chosen.seasonal_differences
     mean = f" {'+' if chosen.mean < 0 else '-'} {abs(chosen.mean):.4g}" if chosen.mean else ""
     reaction = f" + {variance.alpha:.4g} e(t-1)^2" if variance.alpha else ""
     memory = f" + {variance.beta:.4g} h(t-1)" if variance.beta else ""
     return (
-        f"w(t) = {operator}{f'log({name})' if log else name}{mean}, where B steps one period back",
+        f"w(t) = {operator}{'log x(t)' if log else 'x(t)'}{mean}, where B steps one period back",
         f"{_factor(arma.ar, -1, 1)}{_factor(arma.seasonal_ar, -1, arma.season)}w(t) = "
         f"{_factor(arma.ma, 1, 1)}{_factor(arma.seasonal_ma, 1, arma.season)}e(t)",
         f"variance of e(t): h(t) = {variance.omega * chosen.scale**2:.4g}{reaction}{memory}",
@@ -89,7 +87,8 @@ def _equations(name: str, log: bool, chosen: Selection) -> tuple[str, ...]:
 
 def _terms(chosen: Selection) -> list[Table]:
     found = chosen.fit.estimate
-    kinds = zip(("Autoregressive", "Moving average") * 2, found.order, (1, 1, *[found.arma.season] * 2), strict=True)
+    words = ("Autoregressive", "Moving average", "Seasonal autoregressive", "Seasonal moving average")
+    kinds = zip(words, found.order, (1, 1, *[found.arma.season] * 2), strict=True)
     names = [f"{kind}, lag {lag * step}" for kind, count, step in kinds for lag in range(1, count + 1)]
     rows = tuple(zip(names, found.terms, found.standard_errors, found.p_values, strict=True))
     columns = ("Term", "Coefficient", "Standard error", "p-value")
@@ -141,34 +140,29 @@ def _candidates(chosen: Selection) -> list[Table]:
 
 
 def _warnings(model: "ArimaGarch", sample: pd.Series, residuals: pd.Series, chosen: Selection) -> list[str]:
-    fit, level, found = chosen.fit, model.significance, []
-    if len(residuals) < _FEW_PERIODS:
-        found.append(f"The fit rests on {len(residuals)} periods. With so few, its bands are likely to be too narrow.")
-    faults = []
+    fit, level, found = chosen.fit, model.significance, shock_warnings(residuals)
+    subject = "The given order" if model.order else "No order tried passed every test. The one used"
     if fit.autocorrelation < level:
-        faults.append(f"leaves autocorrelation in the residuals (p-value {show(fit.autocorrelation, 'p_value')})")
-    if fit.weakest_term > level:
-        faults.append(f"has a term that is not significant (p-value {show(fit.weakest_term, 'p_value')})")
-    if faults:
-        subject = "The given order" if model.order else "No order tried passed every test. The one used"
-        found.append(f"{subject} {' and '.join(faults)}, so the width of its bands may be off.")
+        found.append(f"{subject} leaves autocorrelation in the residuals, so the width of the bands may be off.")
+    elif fit.weakest_term > level:
+        found.append(f"{subject} has a term that is not significant, so the width of the bands may be off.")
+    differences = chosen.differences + chosen.seasonal_differences
+    if chosen.trending and (differences == 0 or (differences == 1 and model.constant is False)):
+        found.append(
+            "The history has a clear trend, which the given settings leave out, so paths "
+            + ("level off. Remove constant." if differences else "turn back. Allow one difference.")
+        )
     if not fit.estimate.converged:
         found.append("The likelihood search did not converge. Try a lower order.")
     is_chosen = model.differences is None and model.order is None
-    if is_chosen and chosen.unit_root[1] > 2 * level and len(residuals) >= 2 * _FEW_PERIODS:
+    if is_chosen and chosen.unit_root[1] > 2 * level and len(residuals) >= 2 * FEW_RESIDUALS:
         found.append("Even its changes may not return to a mean (ADF test), so distant bands may be too narrow.")
     if model.variance in ("arch", "garch") and not fit.variance.alpha:
         found.append(f"No {model.variance.upper()} effect could be fitted, so the variance is constant.")
     if chosen.flat_share >= OFTEN_FLAT:
         found.append(
-            f"It does not move in {chosen.flat_share:.0%} of the periods. Paths do not hold it still for long spells."
-        )
-    period = (residuals - residuals.median()).abs().idxmax()
-    others = residuals.drop(period)
-    if len(residuals) >= _FEW_PERIODS and abs(residuals[period] - others.mean()) > _OUTLIER * others.std():
-        found.append(
-            f"The shock of {period} is over {_OUTLIER} times the usual size. It sways the fit and widens the bands. "
-            "If it is a break in the data, or should not recur, list it under window.exclude."
+            f"It does not move in {chosen.flat_share:.0%} of the periods. Paths do not hold it still for long spells, "
+            "so their median can drift from today's level where their mean does not."
         )
     if model.floor is not None and (below := int((sample < model.floor).sum())):
         found.append(f"The history is below the floor of {model.floor:g} in {below} period(s).")

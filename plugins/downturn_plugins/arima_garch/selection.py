@@ -56,6 +56,7 @@ class Selection:
     scale: float
     unit_root: tuple[float, float]
     """The p-values of the ADF test, before and after the differences."""
+    trending: bool
     flat_share: float
     candidates: list[Candidate]
     fit: Fit
@@ -72,7 +73,8 @@ def select(levels: Floats, log: bool, season: int, model: "ArimaGarch") -> Selec
     differences = int(before > model.significance or (trending and not seasonal)) if fixed is None else fixed
     changes = differenced(levels, difference_polynomial(differences, seasonal, season))
     if (count := int(np.isfinite(changes).sum())) < FEWEST_CHANGES:
-        raise InputError(f"only {count} periods remain after differencing, and the fit needs {FEWEST_CHANGES}.")
+        gaps = " A change needs values in consecutive periods, and it has gaps." * bool(np.isnan(levels).any())
+        raise InputError(f"only {count} periods remain after differencing, and the fit needs {FEWEST_CHANGES}.{gaps}")
     scale = float(np.nanstd(changes))
     if scale <= 1e-11 * np.nanmax(np.abs(levels)):
         raise InputError("it changes by the same amount every period, so it has no shocks to simulate. Leave it out.")
@@ -90,7 +92,7 @@ def select(levels: Floats, log: bool, season: int, model: "ArimaGarch") -> Selec
     fit = _confirm(series, candidates, season, constant, flat_share, model)
     unit_root = before, unit_root_p_value(changes, lags) if differences else before
     mean = centre + scale * fit.estimate.mean
-    return Selection(differences, seasonal, mean, scale, unit_root, flat_share, candidates, fit)
+    return Selection(differences, seasonal, mean, scale, unit_root, trending, flat_share, candidates, fit)
 
 
 def _drift_statistic(changes: Floats) -> float:
@@ -147,8 +149,11 @@ def _confirm(
     for order, start in trials or [(_orders(len(series), season, model)[0], None)]:
         if sum(order) > most_terms:
             continue
-        found = estimate(series, order, season, constant, start)
-        errors = kalman_filter(found.arma, series - found.mean).errors
+        try:
+            found = estimate(series, order, season, constant, start)
+            errors = kalman_filter(found.arma, series - found.mean).errors
+        except np.linalg.LinAlgError:
+            continue
         if not np.nanmean(errors**2) > 1e-10:
             raise InputError("it follows a fixed pattern exactly, so it has no shocks to simulate. Leave it out.")
         effect = arch_effect_p_value(errors)
@@ -162,6 +167,11 @@ def _confirm(
             significant.append(fit)
             if len(significant) == _MOST_CONFIRMED:
                 break
+    if not fits:
+        raise InputError(
+            "this order cannot be fitted, because the series trends too smoothly to return to a mean. Allow a "
+            "difference, set log to true, or leave order out."
+        )
     aic = {candidate.order: candidate.aic for candidate in candidates}
     return min(significant or fits, key=lambda fit: aic.get(fit.estimate.order, 0))
 

@@ -45,7 +45,7 @@ class Archimedean(ABC):
 
     def __init__(self, theta: Any) -> None:
         # At 0 many generators are 0/0. They are written so that a parameter this close gives the limit.
-        self.theta: Any = np.where(np.abs(theta) < 1e-30, 1e-30, theta)[()]
+        self.theta: Any = np.float64(theta) if self.bounds[0] > 0 else np.where(np.abs(theta) < 1e-30, 1e-30, theta)[()]
 
     @abstractmethod
     def level(self, t: Floats) -> Floats: ...
@@ -87,6 +87,14 @@ class Archimedean(ABC):
 
     def log_pdf(self, u: Floats, v: Floats) -> Floats:
         """Of the continuous part; minus infinity where that is zero."""
+        return self.log_pdf_from(*self.terms(u, v))
+
+    @staticmethod
+    def terms(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """What the density needs of the points whatever the parameter, so that a fit works it out once."""
+        return u, v
+
+    def log_pdf_from(self, u: Floats, v: Floats, /) -> Floats:
         level_u, level_v = self.level(u), self.level(v)
         joint, level, possible = self._join(level_u, level_v)
         rest = self.slope(joint, level) * (self.gap(joint, level) / self.gap(u, level_u)) / self.gap(v, level_v)

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from downturn.arrays import Array, Floats
 from downturn.errors import listing
@@ -49,8 +50,6 @@ class _Normal:
         return _Normal(self.correlation[first:stop, first:stop])
 
     def draw(self, uniforms: Floats, held: Mapping[int, Held], weights_only: bool = False) -> tuple[Floats, Floats]:
-        from scipy.special import ndtr, ndtri
-
         # Points come first and then the narrowest ranges, so that only a second range needs a weight that varies.
         order = sorted(held, key=lambda i: (held[i].high - held[i].low, i))
         order += [] if weights_only else [i for i in range(len(uniforms)) if i not in held]
@@ -78,8 +77,6 @@ class _Normal:
         return quantiles, log_weights
 
     def log_density(self, quantiles: Floats) -> Floats:
-        from scipy.special import ndtri
-
         scores, factor = ndtri(quantiles), np.linalg.cholesky(self.correlation)
         shocks = np.linalg.solve(factor, scores)
         return (scores**2 - shocks**2).sum(axis=0) / 2 - np.log(np.diag(factor)).sum()
@@ -127,8 +124,6 @@ class GaussianCopula(CopulaModel):
 
 def _correlation(residuals: pd.DataFrame) -> tuple[Floats, list[str]]:
     """The correlation of normal scores over the periods that each pair shares, made positive definite."""
-    from scipy.special import ndtri
-
     measured = ndtri(residuals.rank() / (residuals.count() + 1)).corr(min_periods=FEWEST_PAIRS).to_numpy()
     names, periods, warnings = residuals.columns, residuals.count().min(), []
     pairs = list(combinations(range(len(names)), 2))
@@ -150,8 +145,10 @@ def _correlation(residuals: pd.DataFrame) -> tuple[Floats, list[str]]:
         return correlation, warnings
     repaired = (vectors * np.maximum(eigenvalues, SMALLEST_EIGENVALUE)) @ vectors.T
     repaired /= np.sqrt(np.outer(np.diag(repaired), np.diag(repaired)))
-    warnings.append(
-        "The measured correlations cannot all hold at once, or make one series a copy of others. They were moved by "
-        f"at most {np.abs(repaired - correlation).max():.2g}."
-    )
+    moved = np.abs(repaired - correlation).max()
+    if not (twins and moved < 0.01):
+        warnings.append(
+            "The measured correlations cannot all hold at once, or make one series a copy of others. They were moved "
+            f"by at most {max(100 * moved, 0.1):.1f} percentage points."
+        )
     return repaired.round(12), warnings

@@ -29,12 +29,16 @@ _LIMITS = (
 class _Pair:
     vine: int
     tree: int
-    label: str
+    ends: tuple[str, str]
     between: list[str]
     fit: PairFit
     link: Link | None
     """In the first tree only, like the fit test."""
     fit_p_value: float
+
+    @property
+    def label(self) -> str:
+        return " and ".join(self.ends)
 
 
 def describe_vines(
@@ -53,10 +57,6 @@ def describe_vines(
     log_likelihood = sum(each.fit.log_likelihood for each in dependent)
     return Diagnostics(
         purpose="Joins the series' shocks by vines of copulas, in which a series may lead another.",
-        equations=tuple(
-            f"Vine {number}: " + " - ".join(f"{n} (t{f' + {s}' if s else ''})" for n, s in zip(*members, strict=True))
-            for number, members in enumerate(map(chain_members, ordering.chains), start=1)
-        ),
         metrics={
             "vines": len(fits),
             "unlinked_series": len(alone),
@@ -80,7 +80,7 @@ def _pairs(ordering: Ordering, fits: list[list[list[PairFit]]]) -> Iterator[_Pai
                 yield _Pair(
                     vine=vine,
                     tree=depth,
-                    label=f"{names[edge]} and {names[edge + depth]}",
+                    ends=(names[edge], names[edge + depth]),
                     between=names[edge + 1 : edge + depth],
                     fit=fit,
                     link=chain[edge] if depth == 1 else None,
@@ -114,8 +114,8 @@ def _links_table(pairs: list[_Pair], unit: str) -> Table:
             "p-value": "p_value",
             "Fit p-value": "p_value",
         },
-        caption="At a lag of 0 neither series leads. A fit p-value below 5% says that the copula does not match the "
-        "history; the test is lenient, because the same history chose the copula.",
+        caption="Lags add up along a vine, and at 0 neither series leads. A fit p-value below 5% says that the "
+        "copula does not match the history; the test is lenient, because the same history chose the copula.",
     )
 
 
@@ -123,13 +123,13 @@ def _pairs_table(pairs: list[_Pair], left_out: int, criterion: str) -> Table:
     rows = []
     for each in pairs:
         fit, pair = each.fit, each.fit.pair
-        place = (each.vine, each.label, listing(each.between, most=3), fit.observations)
+        place = (each.vine, *each.ends, listing(each.between, most=3), fit.observations)
         measured = (fit.ranked.tau, fit.ranked.independence_p_value) if fit.ranked else (None, None)
-        rows.append((*place, pair.name, pair.theta, pair.tau, *measured, fit.distance))
+        rows.append((*place, pair.name, pair.theta, pair.tau, *measured, round(fit.distance, 3)))
     return Table(
         title="Copulas of the vines",
         columns=(
-            *("Vine", "Pair", "Given", "Periods", "Copula", "Parameter", "Fitted tau", "Observed tau"),
+            *("Vine", "Series", "With", "Given", "Periods", "Copula", "Parameter", "Fitted tau", "Observed tau"),
             *("Independence p-value", "KS distance"),
         ),
         rows=tuple(rows),

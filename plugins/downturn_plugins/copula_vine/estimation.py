@@ -1,6 +1,7 @@
 """The parameter of one family, for many samples at once: a numpy call on one short sample is mostly overhead."""
 
 import math
+from bisect import bisect_left, insort
 from collections.abc import Generator
 from functools import cache
 
@@ -31,7 +32,8 @@ class Estimates:
     """One family on rows of points, starting from the parameters that match their taus. Callers silence numpy."""
 
     def __init__(self, family: type[Archimedean], u: Floats, v: Floats, counted: Flags, taus: Floats) -> None:
-        self.family, self._u, self._v, self._counted = family, u, v, counted
+        self.family, self._terms, self._sizes = family, np.array(family.terms(u, v)), counted.sum(axis=1)
+        self._counted = None if counted.all() else counted
         self._starts = np.interp(taus, *tau_table(family))
         log_pdf = self._log_pdf(np.arange(len(u)), self._starts)
         self.at_start = log_pdf.sum(axis=1)
@@ -48,7 +50,7 @@ class Estimates:
         # More positive dependence never rules out more of the square, so that is the way out of an impossible region.
         way_out = math.copysign(1e6, last - first)
         low, high = sorted((first, last))
-        steps = self._counted[rows].sum(axis=1) ** -0.5
+        steps = self._sizes[rows] ** -0.5
         climbs = [_climb(start, step, low, high) for start, step in zip(starts.tolist(), steps.tolist(), strict=True)]
         trials, best = {i: next(climb) for i, climb in enumerate(climbs)}, np.empty((len(rows), 2))
         while True:
@@ -65,12 +67,13 @@ class Estimates:
         return _theta(self.family, np.where(possible, best[:, 0], starts)), np.where(possible, best[:, 1], -np.inf)
 
     def _log_pdf(self, rows: Integers, places: Floats) -> Floats:
-        log_pdf, step = np.empty((len(rows), self._u.shape[1])), max(1, POINTS_AT_ONCE // self._u.shape[1])
-        for first in range(0, len(rows), step):
-            part = slice(first, first + step)
-            generator = self.family(_theta(self.family, places[part, None]))
-            log_pdf[part] = generator.log_pdf(self._u[rows[part]], self._v[rows[part]])
-        return np.where(self._counted[rows], log_pdf, 0)
+        if len(rows) > (step := max(1, POINTS_AT_ONCE // self._terms.shape[2])):
+            parts = (slice(first, first + step) for first in range(0, len(rows), step))
+            return np.concatenate([self._log_pdf(rows[part], places[part]) for part in parts])
+        generator = self.family(_theta(self.family, places[:, None]))
+        terms = self._terms.take(rows, axis=1)
+        log_pdf = generator.log_pdf_from(terms[0], terms[1])
+        return log_pdf if self._counted is None else np.where(self._counted[rows], log_pdf, 0)
 
 
 def _theta(family: type[Archimedean], places: Floats) -> Floats:
@@ -84,12 +87,16 @@ def _climb(start: float, step: float, low: float, high: float) -> Generator[floa
     Brackets the peak, then closes in by parabolas, or by golden sections beside an impossible place.
     """
     scores: dict[float, float] = {}
-    trial, tolerance = start, step / 100
+    places: list[float] = []
+    best, trial, tolerance = start, start, step / 100
     for tried in range(60):
         scores[trial] = yield trial
-        best, places = max(scores, key=scores.__getitem__), sorted(scores)
-        at = places.index(best)
-        left, right = places[max(at - 1, 0)], places[min(at + 1, len(places) - 1)]
+        if len(scores) > len(places):
+            insort(places, trial)
+        if scores[trial] > scores[best]:
+            best = trial
+        at = bisect_left(places, best)
+        left, right = places[at - (at > 0)], places[at + (best < places[-1])]
         if right == best < high:
             trial = min(high, best + step * 2 ** max(tried - 1, 0))
         elif left == best > low:

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from downturn.arrays import Floats, Integers
+from downturn.arrays import Flags, Floats, Integers
 from downturn_plugins.copula_vine.pair import REVERSED, PairCopula
 
 BOOTSTRAP_SAMPLES = 99
@@ -13,12 +13,12 @@ BOOTSTRAP_SAMPLES = 99
 
 def ranks(values: Floats, seed: int) -> Integers:
     """From 0, along the last axis. Ties fall in a shuffled order: in order of time they would look like dependence."""
-    return np.argsort(_order(values, seed), axis=-1)
+    return _order(values, seed).argsort(axis=-1)
 
 
 def _order(values: Floats, seed: int) -> Integers:
     shuffle = _shuffle(values.shape[-1], seed)
-    return shuffle[np.argsort(values[..., shuffle], axis=-1, kind="stable")]
+    return shuffle[values.take(shuffle, axis=-1).argsort(axis=-1, kind="stable")]
 
 
 @lru_cache(maxsize=32)
@@ -36,7 +36,7 @@ class RankedPair:
 
     @cached_property
     def tau(self) -> float:
-        return float(4 * self._below.mean() / (self.size - 1) - 1)
+        return 4 * (int(self._below.sum()) / self._below.size) / (self.size - 1) - 1
 
     @property
     def independence_p_value(self) -> float:
@@ -70,13 +70,18 @@ def fit_p_value(pair: PairCopula, size: int, distance: float) -> float:
     return float((1 + (distances >= distance - 1e-12).sum()) / (1 + BOOTSTRAP_SAMPLES))
 
 
+@lru_cache(maxsize=8)
+def _earlier(size: int) -> Flags:
+    return np.tri(size, dtype=bool)
+
+
 def _earlier_and_lower(order: Integers) -> Integers:
     """For each entry of a permutation, how many earlier ones are lower."""
     size = order.shape[-1]
     small = order.astype(np.min_scalar_type(size))
     if size <= 400:
-        lower = (small[..., None, :] < small[..., :, None]) & np.tri(size, dtype=bool)
-        return lower.sum(axis=-1, dtype=np.uint16).astype(int)
+        lower = (small[..., None, :] < small[..., :, None]) & _earlier(size)
+        return np.bitwise_count(np.packbits(lower, axis=-1)).sum(axis=-1, dtype=int)
     # In n log n, a binary digit at a time.
     position, counts = np.arange(size), np.zeros_like(order)
     for digit in range((size - 1).bit_length()):

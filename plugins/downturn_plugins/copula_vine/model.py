@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from downturn.arrays import Floats
 from downturn.periods import frequency_of
 from downturn_plugins.copula_vine.diagnostics import describe_vines
-from downturn_plugins.copula_vine.dvine import DVine, Walk
+from downturn_plugins.copula_vine.dvine import Walk
 from downturn_plugins.copula_vine.joint import FittedCopulaModel, Group
 from downturn_plugins.copula_vine.kendall import ranks
 from downturn_plugins.copula_vine.ordering import Link, LinkRules, chain_members, order_series
@@ -27,10 +27,6 @@ class LaggedVine(BaseModel):
     variables: tuple[str, ...]
     shifts: tuple[int, ...]
     pairs: tuple[tuple[PairCopula, ...], ...]
-
-    @property
-    def copula(self) -> DVine:
-        return DVine(self.pairs)
 
 
 class FittedCopulaVine(FittedCopulaModel):

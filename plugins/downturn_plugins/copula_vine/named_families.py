@@ -36,13 +36,16 @@ class Clayton(Exponential):
     def slope(self, t: Floats, s: Floats) -> Floats:
         return -(1 + self.theta) * np.expm1(self.theta * np.log(t)) / self.theta
 
-    def log_pdf(self, u: Floats, v: Floats) -> Floats:
+    @staticmethod
+    def terms(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        log_high = np.log(np.maximum(u, v))
+        return log_high, np.log(np.minimum(u, v)) - log_high
+
+    def log_pdf_from(self, log_high: Floats, log_ratio: Floats, /) -> Floats:
         # With m = min(u, v), u^-a + v^-a - 1 = m^-a (1 + extra).
-        a, log_high = self.theta, np.log(np.maximum(u, v))
-        apart = a * (np.log(np.minimum(u, v)) - log_high)
+        a, apart = self.theta, self.theta * log_ratio
         extra = -np.expm1(a * log_high) * np.exp(apart)
-        log_pdf = np.log1p(a) - log_high + apart - (2 + 1 / a) * np.log1p(np.where(extra > -1, extra, 0))
-        return np.where(extra > -1, log_pdf, -np.inf)
+        return np.where(extra > -1, np.log1p(a) - log_high + apart - (2 + 1 / a) * np.log1p(extra), -np.inf)
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         if self.theta < -0.99:
@@ -98,12 +101,18 @@ class Gumbel(Archimedean):
     def slope(self, t: Floats, s: Floats) -> Floats:
         return (self.theta - 1 - np.log(t)) / self.theta
 
-    def log_pdf(self, u: Floats, v: Floats) -> Floats:
-        a, large, small = self.theta, -np.log(np.minimum(u, v)), -np.log(np.maximum(u, v))
-        apart = np.log(small / large)
+    @staticmethod
+    def terms(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        large, small = -np.log(np.minimum(u, v)), -np.log(np.maximum(u, v))
+        return large, np.log(small / large)
+
+    def log_pdf_from(self, large: Floats, apart: Floats, /) -> Floats:
+        # With large = -ln min(u, v), -ln C = large x grown.
+        a = self.theta
         extra = np.log1p(np.exp(a * apart))
-        joint = large * np.exp(extra / a)
-        return large + small - joint + (a - 1) * apart + (1 / a - 2) * extra + np.log((joint + (a - 1)) / large)
+        grown = np.exp(extra / a)
+        outer = large * (1 + np.exp(apart) - grown)
+        return outer + (a - 1) * apart + (1 / a - 2) * extra + np.log(grown + (a - 1) / large)
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         # With x = -ln u and -ln C = x exp(r), dC/du = w is x (exp(r) - 1) + (a - 1) r = -ln w.
@@ -141,12 +150,13 @@ class Frank(Archimedean):
     def slope(self, t: Floats, s: Floats) -> Floats:
         return np.exp(s + self.theta * t)
 
-    def log_pdf(self, u: Floats, v: Floats) -> Floats:
+    def log_pdf_from(self, u: Floats, v: Floats, /) -> Floats:
         # A negative parameter is the positive one with u reversed; both terms of the denominator are then positive.
         a, u = np.abs(self.theta), np.where(self.theta < 0, 1 - u, u)
         low, high = np.minimum(u, v), np.maximum(u, v)
-        below = np.expm1(-a * high) + np.exp(a * (low - high)) * np.expm1(-a * (1 - high))
-        return np.log(-a * np.expm1(-a) / below**2) + a * (low - high)
+        apart = a * (low - high)
+        below = np.expm1(-a * high) + np.exp(apart) * np.expm1(a * (high - 1))
+        return np.log(-a * np.expm1(-a) / below**2) + apart
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         if abs(self.theta) > 500:
@@ -202,11 +212,15 @@ class Joe(Archimedean):
     def slope(self, t: Floats, s: Floats) -> Floats:
         return np.exp(s) + self._ratio(s) * (1 - 1 / self.theta)
 
-    def log_pdf(self, u: Floats, v: Floats) -> Floats:
-        a, high = self.theta, np.log1p(-np.minimum(u, v))
-        apart = np.log1p(-np.maximum(u, v)) - high
-        extra = np.log1p(-np.expm1(a * high) * np.exp(a * apart))
-        return (a - 1) * apart - high + (1 / a - 2) * extra + np.log(a - 1 + np.exp(a * high + extra))
+    @staticmethod
+    def terms(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        high = np.log1p(-np.minimum(u, v))
+        return high, np.log1p(-np.maximum(u, v)) - high
+
+    def log_pdf_from(self, high: Floats, apart: Floats, /) -> Floats:
+        a, power = self.theta, self.theta * high
+        extra = np.log1p(-np.expm1(power) * np.exp(a * apart))
+        return (a - 1) * apart - high + (1 / a - 2) * extra + np.log(a - 1 + np.exp(power + extra))
 
     def invert(self, u: Floats, w: Floats) -> tuple[Floats, Floats]:
         # With p = (1 - u)^a, q = (1 - v)^a, exp(r) = 1 + q (1 - p) / p and k = 1 - 1/a, dC/du = (1 - q) exp(-k r).

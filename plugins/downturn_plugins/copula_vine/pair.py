@@ -34,7 +34,7 @@ class PairCopula:
         if self.family not in FAMILIES:
             raise InputError(f"a copula family is a number from 1 to {len(FAMILIES)}, got {self.family!r}.")
         low, high = FAMILIES[self.family].bounds
-        if not (isinstance(self.theta, Real) and math.isfinite(self.theta) and low <= self.theta <= high):
+        if not (isinstance(self.theta, float | Real) and math.isfinite(self.theta) and low <= self.theta <= high):
             raise InputError(
                 f"theta of family {self.family} ({FAMILIES[self.family].name}) must be a finite number from {low} "
                 f"to {high}, got {self.theta}."

@@ -10,15 +10,12 @@ from downturn.errors import InputError, listing
 from downturn.exhibits import Diagnostics, Table
 from downturn.interfaces import DependenceModel
 from downturn.periods import describe_sample, frequency_of
+from downturn.statistics.shocks import say_once, shock_warnings
 from downturn_plugins.copula_vine.margins import Margin
 
 FEWEST_RESIDUALS = 5
 FEWEST_PAIRS = 8
 """With fewer periods in common, two series are taken as unrelated."""
-
-FEW_RESIDUALS = 30
-OUTLIER = 6
-"""In standard deviations of the other residuals."""
 
 _MARGINS = {
     "empirical": "Margins are empirical: no simulated shock exceeds the worst residual seen, and a given shock beyond "
@@ -82,57 +79,35 @@ class Residuals:
         }
 
     def _table(self, margins: tuple[Margin, ...]) -> Table:
-        rows = []
+        columns, rows = ["Series", "Residuals", "Lowest seen", "Highest seen"], []
+        has_tails = any(margin.lower or margin.upper for margin in margins)
         for name, margin in zip(self.frame, margins, strict=True):
-            tails = "generalised Pareto" if margin.lower or margin.upper else "empirical"
-            low, high = margin.value(np.array([0.001, 0.999]))
-            rows.append((name, len(margin.residuals), tails, margin.residuals[0], margin.residuals[-1], low, high))
+            drawn = margin.value(np.array([0.001, 0.999])) if has_tails else ()
+            rows.append((name, len(margin.residuals), *np.round([*margin.residuals[[0, -1]], *drawn], 2)))
         return Table(
             title="Size of shocks",
-            columns=(
-                "Series",
-                "Residuals",
-                "Tails",
-                "Lowest seen",
-                "Highest seen",
-                "1 in 1,000 low",
-                "1 in 1,000 high",
-            ),
+            columns=(*columns, *(("1 in 1,000 low", "1 in 1,000 high") if has_tails else ())),
             rows=tuple(rows),
             formats={"Residuals": "count"},
-            caption="In standard deviations. The last two columns are what the simulation draws.",
+            caption="In standard deviations." + " The last two columns are what the simulation draws." * has_tails,
         )
 
     def _warnings(self) -> list[str]:
-        counts, found = self.frame.count(), []
-        if few := [f"{name} ({count})" for name, count in counts.items() if count < FEW_RESIDUALS]:
-            found.append(
-                f"There are fewer than {FEW_RESIDUALS} residuals for {listing(few)}. So few say little about rare "
-                "shocks or about how series move together."
-            )
+        counts, found = self.frame.count(), say_once({name: shock_warnings(self.frame[name]) for name in self.frame})
         if len(counts) >= counts.min():
             found.append(
                 f"There are {len(counts)} series and as few as {counts.min()} periods, so some will seem related by "
                 "chance. Use fewer series or a longer history."
             )
-        tied, outliers = [], []
+        tied = []
         for name, series in self.frame.items():
             known = series.dropna()
             commonest = known.round(9).value_counts().max()
             if commonest > 2 and (share := commonest / len(known)) > 0.2:
                 tied.append(f"{name} ({share:.0%})")
-            period = (known - known.median()).abs().idxmax()
-            others = known.drop(period)
-            if len(known) >= FEW_RESIDUALS and abs(known[period] - others.mean()) > OUTLIER * others.std():
-                outliers.append(f"{name} in {period}")
         if tied:
             found.append(
                 f"Many residuals are equal for {listing(tied)}, as when a rate is held for years. Equal values cannot "
                 "be ranked, so links to other series are measured as weaker than they may be."
-            )
-        if outliers:
-            found.append(
-                f"One residual lies more than {OUTLIER} standard deviations from the rest for {listing(outliers)}. "
-                "Simulated paths repeat shocks of that size; to prevent it, list the period under window.exclude."
             )
         return found

@@ -1,5 +1,6 @@
 """Chooses a family for each pair, and fits a D-vine tree by tree."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -123,17 +124,16 @@ def _candidates(
     candidates: list[list[tuple[PairCopula, float]]] = [[] for _ in samples]
     for family, edges, rotations, estimates in started:
         rows = np.flatnonzero(estimates.family.singular | (estimates.promise >= needed[edges]))
-        for row, theta, log_likelihood in zip(rows, *estimates.finish(rows), strict=True):
-            candidates[edges[row]].append(
-                (PairCopula(family, float(theta), int(rotations[row])), float(log_likelihood))
-            )
+        columns = (column.tolist() for column in (edges[rows], rotations[rows], *estimates.finish(rows)))
+        for edge, rotation, theta, log_likelihood in zip(*columns, strict=True):
+            candidates[edge].append((PairCopula(family, theta, rotation), log_likelihood))
     return candidates
 
 
 def _best(candidates: list[tuple[PairCopula, float]], ranked: RankedPair, criterion: str) -> PairFit:
     fits = [PairFit(pair, ranked.size, ranked, log_likelihood) for pair, log_likelihood in candidates]
     # A copula under which part of the history cannot happen is taken only when nothing else is on offer.
-    possible = [fit for fit in fits if np.isfinite(fit.log_likelihood)]
+    possible = [fit for fit in fits if math.isfinite(fit.log_likelihood)]
     regular = [fit for fit in possible if not FAMILIES[fit.pair.family].singular]
     if criterion == "aic" and regular:
         return max(regular, key=lambda fit: round(fit.log_likelihood - _penalty(fit.pair), 9))

@@ -177,3 +177,43 @@ def test_check_lists_every_problem():
 def test_bad_settings_name_the_cause(generator, message):
     with pytest.raises(InputError, match=message):
         downturn.check(study_with(**generator))
+
+
+def run_alone(history, **generator):
+    """On synthetic series that end in 2020Q2, without loans or scenarios."""
+    dates = pd.period_range(end="2020Q2", periods=len(history), freq="Q").astype(str)
+    source = {"file": history.assign(date=dates), "columns": {name: name for name in history}}
+    series = dict.fromkeys(history, AR1)
+    return run({"history": [source], "generator": {"series": series, "paths": 200, **generator}})
+
+
+def crashed():
+    history = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 2)), columns=["gdp", "jobs"])
+    history.iloc[-1] = -20
+    return history
+
+
+def test_what_several_models_found_is_said_once():
+    result = run_alone(crashed())
+    (warning,) = (warning for warning in result.warnings if "2020Q2" in warning)
+    assert warning.lower().startswith("paths of gdp, jobs: a shock")
+    assert any("2020Q2" in warning for warning in result.models["generator.dependence"].diagnostics.warnings)
+
+
+def test_a_start_from_a_huge_shock_that_the_fit_never_saw_is_warned_of():
+    earlier = AR1 | {"window": {"end": "2019Q4"}}
+    result = run_alone(
+        crashed(), series={"gdp": earlier}, dependence={"model": "gaussian", "window": earlier["window"]}
+    )
+    assert said(result, "carry on from a shock of over 6 times the usual size, in 2020Q2")
+
+
+def test_a_narrative_that_the_links_rule_out_is_warned_of():
+    first, other = np.random.default_rng(0).standard_normal((2, 80))
+    narratives = {
+        "Apart": {"shocks": {"a": [0, 0.1], "b": [0.9, 1]}},
+        "Together": {"shocks": {"a": [0, 0.01], "b": [0, 0.01]}},
+    }
+    result = run_alone(pd.DataFrame({"a": first, "b": first + 0.3 * other}), narratives=narratives)
+    assert said(result, "'Apart' goes so far against the links")
+    assert not said(result, "'Together'")

@@ -150,3 +150,29 @@ def test_a_history_that_cannot_be_continued_is_refused():
         fitted.paths(history.drop(history.index[5]), SHOCKS)
     with pytest.raises(InputError, match="is quarterly, but the history is monthly"):
         fitted.paths(history.set_axis(pd.period_range("2020-01", periods=40, freq="M")), SHOCKS)
+
+
+@pytest.mark.parametrize("settings", [{"order": (1, 0, 0)}, {"order": (0, 1, 0), "constant": False}])
+def test_settings_that_leave_out_a_clear_trend_are_warned_of(settings):
+    rising = quarterly(np.cumsum(1 + normals(60)))
+    assert said(ArimaGarch(**settings).fit(rising), "clear trend")
+    assert not said(ArimaGarch(order=(0, 1, 0)).fit(rising), "clear trend")
+
+
+@pytest.mark.parametrize("periods", [24, 36])
+def test_a_slump_and_its_rebound_do_not_hide_each_other(periods):
+    growth = quarterly(0.5 * normals(periods))
+    growth["2020Q2":"2020Q3"] = [-9, 9]
+    assert said(ArimaGarch(order=(0, 0, 0)).fit(growth), "in 2020Q2, 2020Q3")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("periods", [14, 70])
+@pytest.mark.parametrize("settings", [{"order": (2, 0, 2)}, {"order": (3, 0, 0), "constant": False}])
+def test_an_order_that_ends_on_a_unit_root_gives_paths_or_a_message(periods, settings):
+    smooth = quarterly(1.1 ** np.arange(periods))
+    try:
+        outcome = np.isfinite(ArimaGarch(**settings).fit(smooth).paths(smooth, SHOCKS[:5])).all()
+    except InputError as error:
+        outcome = "trends too smoothly" in str(error) or "fixed pattern" in str(error)
+    assert outcome

@@ -55,6 +55,21 @@ def test_the_conformance_suite_names_a_fault(monkeypatch, spoil, cause):
         check_dependence_model(Independent())
 
 
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda values: 1.3 * values, "other distributions"),
+        (lambda values: np.stack([values[:, :, 0], np.roll(values[:, :, 1], 1, 1), *values.T[2:].mT], -1), "link"),
+    ],
+)
+def test_the_conformance_suite_holds_from_normals_to_sample(monkeypatch, spoil, cause):
+    fitted = GaussianCopula.fitted_type
+    sound = fitted.from_normals
+    monkeypatch.setattr(fitted, "from_normals", lambda *arguments: spoil(sound(*arguments)))
+    with pytest.raises(AssertionError, match=f"from_normals and sample .*{cause}"):
+        check_dependence_model(GaussianCopula())
+
+
 def test_importing_the_plugin_is_light():
     script = "import sys, downturn_plugins.copula_vine; print({'numba', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
@@ -165,7 +180,7 @@ def test_a_pandemic_quarter_is_named_and_can_be_left_out(model):
     residuals = RELATED.copy()
     residuals.loc["2020Q2"] = [-12, -15, 14]
     fitted, without = model().fit(residuals), model(window={"exclude": ["2020Q2"]}).fit(residuals)
-    assert warned(fitted, "a in 2020Q2")
+    assert warned(fitted, "a, b, c: A shock of over 6 times the usual size, in 2020Q2")
     assert draw(fitted, residuals).values.min() == -15
     assert not warned(without, "2020Q2")
     assert draw(without, residuals).values.min() > -4

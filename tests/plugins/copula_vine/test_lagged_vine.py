@@ -38,7 +38,7 @@ def ending(**last):
 
 def test_lags_are_found_and_accumulate(fitted):
     assert fitted.links() == [("rates", "jobs", 2), ("jobs", "defaults", 1)]
-    assert fitted.diagnostics.equations == ("Vine 1: rates (t) - jobs (t + 2) - defaults (t + 3)",)
+    assert fitted.vines[0].shifts == (0, 2, 3)
     assert fitted.diagnostics.warnings == ()
     links = fitted.diagnostics.tables[0].to_frame()
     assert links["Rank correlation"][0] == pytest.approx(stats.spearmanr(A[:-2], JOBS[2:]).statistic, abs=1e-3)
@@ -66,6 +66,15 @@ def test_the_first_periods_follow_the_leading_residuals_already_observed(fitted)
 
 def test_a_horizon_shorter_than_the_lags(fitted):
     assert draw(fitted, ending(rates=[1.5, 0]), periods=1).values[:, 0, 2].mean() == pytest.approx(1.2, abs=0.25)
+
+
+def test_from_normals_has_the_lags_and_follows_the_leading_residuals(fitted):
+    observed = ending(rates=[0, 1.5, -1.5], jobs=[1.0])
+    values = fitted.from_normals(observed, np.random.default_rng(2).standard_normal((4000, 8, 3)))
+    own, drawn = (paths.reshape(4000, -1) for paths in (values, draw(fitted, observed).values))
+    assert stats.ks_2samp(own, drawn, method="asymp").pvalue.min() > 1e-4
+    np.testing.assert_allclose(np.corrcoef(own.T), np.corrcoef(drawn.T), atol=0.1)
+    assert values[:, :3, 2].mean(axis=0) == pytest.approx([1.2, -1.2, 0], abs=0.25)
 
 
 def test_a_missing_residual_is_drawn_from_what_came_before_it(fitted):
