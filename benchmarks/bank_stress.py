@@ -14,7 +14,7 @@ from downturn.execution import LocalExecutor, using_executor
 from downturn.stress import BankHistory, BankSystem, read_panel, simulate
 from downturn_plugins import top_down
 from downturn_plugins.deposit_arma import DepositARMA
-from downturn_plugins.deposit_arma.fitted import market_shares
+from downturn_plugins.deposit_arma.fitted import _forecasts, market_shares
 
 MONTHS, PATHS, PEER_PATHS = 36, 100_000, 1000
 
@@ -65,7 +65,12 @@ def shares() -> None:
             ARIMA(past, order=(len(m.ar), 0, len(m.ma))).filter([m.mean, *m.ar, *m.ma, m.deviation**2])
             for m, past in zip(models, market_shares(panel).reshape(len(models), -1), strict=True)
         ]
-    ours = measure.seconds(lambda: fitted.simulate(panel, PEER_PATHS, MONTHS, np.random.default_rng(1)))
+
+    def from_scratch() -> None:
+        _forecasts.cache_clear()
+        fitted.simulate(panel, PEER_PATHS, MONTHS, np.random.default_rng(1))
+
+    ours = measure.seconds(from_scratch)
     theirs = measure.seconds(lambda: [p.simulate(MONTHS, repetitions=PEER_PATHS, anchor="end") for p in peers], 1)
     measure.row(
         f"{len(models)} market shares, {PEER_PATHS:,} paths of {MONTHS} months, beside statsmodels' `simulate`",

@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from downturn.stress import import_ba900, read_panel
 from support.cli import downturn
 
 BANKS = ["Absa", "FirstRand", "Standard Bank", "Nedbank", "Investec"]
+REPLAY_ONLY = ("--set", "generator=null", "--set", "reverse_stress=null")
 
 
 def test_april_2019_ties_to_the_papers_totals(shared):
@@ -45,9 +48,8 @@ def test_the_raw_returns_give_the_panels_rows(shared):
 
 def test_the_example_runs_from_the_files_as_they_are(shared, root, tmp_path):
     study, out = root / "examples/za_banks/study.yaml", tmp_path / "out"
-    downturn(
-        "run", study, "--data-dir", shared / "data", "--out", out, "--no-register", "--set", "bank_stress.paths=2000"
-    )
+    options = ("--data-dir", shared / "data", "--no-register", "--set", "bank_stress.paths=2000", *REPLAY_ONLY)
+    downturn("run", study, "--out", out, *options)
     table = pd.read_csv(out / "stress_by_bank.csv").set_index(["measure", "statistic", "date", "bank"]).sort_index()
     value = table["value"]
     returns = pd.read_csv(shared / "data/za/ba900_panel.csv").query("date == '2020-01' and bank in @BANKS")
@@ -65,8 +67,25 @@ def test_the_example_runs_from_the_files_as_they_are(shared, root, tmp_path):
     assert "as fill_gaps allows: 2009-09" in (out / "report.html").read_text()
 
 
+def test_the_readmes_commands_rerun_the_reverse_stress_to_its_breach(shared, root, tmp_path):
+    readme = (root / "examples/za_banks/README.md").read_text()
+    blocks = re.findall(r"```sh\n(.*?)```", readme.replace("\\\n", "").replace("$PWD", tmp_path.as_posix()), re.DOTALL)
+    places = {"DATA": shared / "data", "examples/za_banks/study.yaml": root / "examples/za_banks/study.yaml"}
+    search, again = ([places.get(word, word) for word in shlex.split(block)[1:]] for block in blocks)
+    quick = ("--no-register", "--set=bank_stress.paths=100", "--set=bank_stress.modules.deposit_arma.order=[1, 0]")
+    downturn(*search, *quick, "--set=generator.paths=100", "--set=reverse_stress.paths=1000")
+    downturn(*again, *quick)
+    stated = json.loads((tmp_path / "results/summary.json").read_text())["reverse_stress"]["capital"]["scenarios"][0]
+    rerun = pd.read_csv(tmp_path / "rerun/stress_by_bank.csv").query("scenario == @stated['scenario']")
+    surplus = rerun.query("measure == 'capital_surplus' and statistic == 'mean'").set_index(["bank", "date"])["value"]
+    assert surplus.idxmin() == (stated["bank"], stated["date"]) == ("Nedbank", "2023-01")
+    assert surplus.min() == pytest.approx(stated["value"], abs=1e-6)
+    assert -1 < surplus.min() < 0
+
+
 def test_the_missing_month_is_not_filled_unasked(shared, root):
     study = root / "examples/za_banks/study.yaml"
-    done = downturn("check", study, "--data-dir", shared / "data", "--set", "bank_stress.panel.fill_gaps=0", status=2)
+    options = ("--data-dir", shared / "data", "--set", "bank_stress.panel.fill_gaps=0", *REPLAY_ONLY)
+    done = downturn("check", study, *options, status=2)
     assert "2009-09" in done.stderr
     assert "fill_gaps" in done.stderr

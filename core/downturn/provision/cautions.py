@@ -1,4 +1,7 @@
-"""Warnings about how PD models meet the scenarios."""
+"""Warnings about how fitted models meet the scenarios."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +12,37 @@ from downturn.scenarios.paths import Paths
 _FAR_OUTSIDE = 0.25
 
 
-def scenario_cautions(adjuster: FittedPDAdjuster, paths: Paths) -> list[str]:
-    """The adjuster's own warnings, and one for each variable that a scenario takes far outside the fit."""
-    cautions = list(adjuster.path_warnings(paths))
-    for variable, (low, high) in adjuster.fitted_range.items():
+class Excursion(NamedTuple):
+    """A variable that some paths take far outside the range of a fit."""
+
+    variable: str
+    low: float
+    high: float
+    furthest: float
+    scenario: str
+    paths: int
+
+
+def excursions(fitted_range: Mapping[str, tuple[float, float]], paths: Paths) -> list[Excursion]:
+    found = []
+    for variable, (low, high) in fitted_range.items():
         if variable not in paths.variables:
             continue
         values = paths.get(variable)
         excess = np.maximum(low - values, values - high)
-        far = excess.max(axis=1) > _FAR_OUTSIDE * (high - low)
-        if far.any():
-            worst = np.array(paths.names)[excess.max(axis=1).argmax()] if paths.names else "the simulation"
-            also = f" and on {far.sum() - 1:,} other path(s)" if far.sum() > 1 else ""
-            cautions.append(
-                f"{variable} reaches {values.flat[excess.argmax()]:.4g} in {worst}, far outside the {low:.4g} to "
-                f"{high:.4g} that the model was fitted on. Its PDs there{also} are extrapolated."
-            )
+        if far := int((excess.max(axis=1) > _FAR_OUTSIDE * (high - low)).sum()):
+            scenario = paths.names[excess.max(axis=1).argmax()] if paths.names else "the simulation"
+            found.append(Excursion(variable, low, high, values.flat[excess.argmax()], scenario, far))
+    return found
+
+
+def scenario_cautions(adjuster: FittedPDAdjuster, paths: Paths) -> list[str]:
+    """The adjuster's own warnings, and one for each variable that a scenario takes far outside the fit."""
+    cautions = list(adjuster.path_warnings(paths))
+    for far in excursions(adjuster.fitted_range, paths):
+        also = f" and on {far.paths - 1:,} other path(s)" if far.paths > 1 else ""
+        cautions.append(
+            f"{far.variable} reaches {far.furthest:.4g} in {far.scenario}, far outside the {far.low:.4g} to "
+            f"{far.high:.4g} that the model was fitted on. Its PDs there{also} are extrapolated."
+        )
     return cautions

@@ -1,21 +1,23 @@
 """Stressing the banks' balance sheets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from downturn import ledger
 from downturn.errors import InputError, Problems, listing
-from downturn.formatting import in_words
+from downturn.execution import stream
 from downturn.generator.model import ScenarioGenerator, derivable
 from downturn.interfaces.choice import StressModuleChoice
 from downturn.interfaces.stress import FittedStressModule
 from downturn.limits import check_limit
 from downturn.periods import MONTHS
+from downturn.provision.cautions import excursions
 from downturn.scenarios.given import scenario_frame
 from downturn.scenarios.paths import Paths
-from downturn.stress.engine import BankSystem, joined
+from downturn.stress.engine import BankSystem, joined, module_title
 from downturn.stress.ordering import in_order
+from downturn.stress.panel import ITEMS
 from downturn.stress.reading import read_panel
 from downturn.stress.replay import describe_replay, replayed
 from downturn.stress.section import StressReport, mean_impairments
@@ -29,8 +31,8 @@ from downturn.study.settings import Study
 _DEFAULT_MONTHS = 36
 _MOST_GIVEN = 20
 _WEIGHTED, _GENERATED = "Weighted scenarios", "Simulated economy"
-# How far beyond the fitted range, as a share of its width, counts as far.
-_FAR_OUTSIDE = 0.25
+# Some generated paths always leave the range of a fit. It takes this many of a sample to be worth a warning.
+_SAMPLE, _OFTEN_OUTSIDE = 200, 10
 _OFTEN_ADJUSTED = 0.01
 
 
@@ -90,6 +92,9 @@ def check(run: Run) -> None:
         _check_variables(run, economies, [name for names in variables.values() for name in names])
     problems.raise_any()
     assert panel is not None
+    known = {*ITEMS, *(item for module_type in types.values() for item in module_type.panel_items)}
+    if unknown := [repr(item) for item in panel.balances if item not in known]:
+        ledger.warn(f"{settings.panel.file}: no stress module knows the item {listing(unknown)}, so it is left out.")
     run.keep(_Checked(BankHistory(macro, panel), order, periods, economies))
 
 
@@ -159,7 +164,7 @@ def execute(run: Run) -> None:
     economies: dict[str, Paths | ScenarioGenerator] = dict(checked.economies)
     if "generator" in _sources(run) and (generator := run.find(ScenarioGenerator)):
         economies[_GENERATED] = generator
-    _warn_of_extrapolation(system, checked.economies)
+    _warn_of_extrapolation(system, economies, run.study.seed)
     outcomes = {
         name: simulate(system, economy, settings.paths, run.study.seed, settings.shocks)
         for name, economy in economies.items()
@@ -169,23 +174,25 @@ def execute(run: Run) -> None:
 
 
 def _fit(run: Run, name: str, choice: StressModuleChoice, history: BankHistory) -> FittedStressModule:
-    title = f"Bank stress, {in_words(name).lower().replace('arma', 'ARMA')}"
-    return run.models.fit(_role(name), title, choice, lambda module: module.fit(history))
+    return run.models.fit(_role(name), module_title(name), choice, lambda module: module.fit(history))
 
 
-def _warn_of_extrapolation(system: BankSystem, economies: dict[str, Paths]) -> None:
-    far = {}
-    for scenario, paths in economies.items():
+def _warn_of_extrapolation(system: BankSystem, economies: dict[str, Paths | ScenarioGenerator], seed: int) -> None:
+    furthest: dict[str, tuple[float, str]] = {}
+    for economy in economies.values():
+        if isinstance(economy, Paths):
+            paths, least = replace(economy, values=economy.values[:, : system.periods]), 1
+        else:
+            paths, least = economy.simulate(_SAMPLE, system.periods, stream(seed, "bank stress range")), _OFTEN_OUTSIDE
         for module in system.modules.values():
-            for name, (low, high) in module.fitted_range.items():
-                values = paths.get(name)[:, : system.periods].ravel()
-                excess = abs(values - (low + high) / 2) - (high - low) / 2
-                if excess.max() > _FAR_OUTSIDE * (high - low):
-                    far[name] = (
-                        f"{name} reaches {values[excess.argmax()]:.3g} in {scenario} (fit: {low:.3g} to {high:.3g})"
-                    )
-    if far:
-        ledger.warn(f"The bank stress extrapolates far beyond its fit: {'; '.join(far.values())}.")
+            for far in excursions(module.fitted_range, paths):
+                excess = max(far.low - far.furthest, far.furthest - far.high)
+                if far.paths >= least and excess > furthest.get(far.variable, (0.0, ""))[0]:
+                    where = f"reaches {far.furthest:.3g} in {far.scenario} (fit: {far.low:.3g} to {far.high:.3g})"
+                    furthest[far.variable] = excess, f"{far.variable} {where}"
+    if furthest:
+        listed = "; ".join(text for _, text in furthest.values())
+        ledger.warn(f"The bank stress extrapolates far beyond its fit: {listed}.")
 
 
 def _report_adjustments(outcomes: dict[str, StressOutcome]) -> None:

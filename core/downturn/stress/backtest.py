@@ -1,7 +1,7 @@
 """Out-of-sample tests of one stress module: fit it on earlier data, and give it what then happened."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from downturn.periods import MONTHS, PERIOD_NAME, frequency_of, periods_per_year
 from downturn.scenarios.paths import Paths
 from downturn.stress.state import BankHistory, Projection
 
+AMOUNT = "Amount, in the panel's unit"
 _DRAWS = 400
 _RANGE = (0.05, 0.95)
 
@@ -28,10 +29,13 @@ class Backtest:
     expected: Mapping[str, Floats]
     """Each quantity with shocks off, without an axis of paths."""
     drawn: Mapping[str, Floats] | None
+    opening: BankHistory
+    """The history at the start of the test, with the past of what the refitted module provides."""
 
-    def of_rows(self, quantity: str, rows: Sequence[int]) -> "Backtest":
-        """The test of only some of a quantity's banks or categories, with shocks off."""
-        return Backtest(self.history, self.periods, {quantity: self.expected[quantity][list(rows)]}, None)
+    def of_changes(self, quantity: str, row: int, actual: Floats) -> "Backtest":
+        """The test of one row's changes: with shocks off, and moved so that it starts from its `actual` value."""
+        offset = np.nan_to_num(actual[-self.periods - 1] - self.opening.past(quantity)[row, -1])
+        return replace(self, expected={quantity: self.expected[quantity][[row]] + offset}, drawn=None)
 
     def added_to(
         self,
@@ -40,10 +44,9 @@ class Backtest:
         title: str,
         names: Sequence[str],
         actual: Floats | None = None,
-        y_label: str = "Amount, in the panel's unit",
+        y_label: str = AMOUNT,
         y_format: NumberFormat = "amount",
         remark: str = "",
-        judge: bool = True,
     ) -> Diagnostics:
         """The diagnostics with a chart of a quantity's sum, and a table of errors for each of its rows, `names`."""
         dates, count = self.history.panel.periods, self.periods
@@ -91,12 +94,12 @@ class Backtest:
                 Line(label="Actual", x=dates[-shown:], y=actual.sum(axis=0)[-shown:], style="history"),
                 Line(label="Projected", x=dates[-count:], y=expected.sum(axis=0)),
             ),
-            caption=caption,
         )
         table = Table.of(f"Out-of-sample errors: {title}", frame, dict.fromkeys(frame.columns[1:], "percent"), caption)
         # A module that is tested on several measures keeps its worst error.
         metrics = {name: max(v, diagnostics.metrics.get(name, 0)) for name, v in metrics.items() if np.isfinite(v)}
-        warnings = [f"Out of sample, the projection {', and '.join(doubts)}."] if doubts and judge else []
+        subject = f" of {title}" if len(names) == 1 else ""
+        warnings = [f"Out of sample, the projection{subject} {', and '.join(doubts)}."] if doubts else []
         return diagnostics.model_copy(
             update={
                 "metrics": diagnostics.metrics | {name: float(value) for name, value in metrics.items()},
@@ -149,4 +152,4 @@ def _backtest(
         return module.project(Projection(earlier, realised.select([0] * paths), needed), rng)
 
     expected = {name: values[0] for name, values in project(1, None).items()}
-    return Backtest(history, count, expected, project(_DRAWS, stream(0, "backtest")) if random else None)
+    return Backtest(history, count, expected, project(_DRAWS, stream(0, "backtest")) if random else None, earlier)

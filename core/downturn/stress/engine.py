@@ -10,6 +10,7 @@ from downturn import ledger
 from downturn.arrays import Flags, Floats
 from downturn.errors import InputError, listing
 from downturn.execution import stream
+from downturn.formatting import in_words
 from downturn.interfaces.stress import FittedStressModule, QuantityKind, StressModule
 from downturn.scenarios.paths import Paths
 from downturn.stress.ordering import in_order
@@ -47,9 +48,11 @@ class BankSystem:
                 fitted[name] = module.fit(history) if isinstance(module, StressModule) else module
                 history = joined(history, fitted[name])
                 for warning in fitted[name].opening_warnings(history):
-                    ledger.warn(f"Stress module {name}: {warning}")
+                    ledger.warn(f"{module_title(name)}: {warning}")
             except InputError as error:
                 raise error.within(name) from None
+        if securities_haircut and not any("securities_losses" in module.needs for module in fitted.values()):
+            ledger.warn("No stress module takes losses on securities, so securities_haircut does not reach equity.")
         return cls(history, fitted, periods, securities_haircut)
 
     @property
@@ -93,6 +96,10 @@ class BankSystem:
             except InputError as error:
                 raise error.within(f"Stress module {name}") from None
         return quantities, adjustments
+
+
+def module_title(name: str) -> str:
+    return f"Bank stress, {in_words(name).lower().replace('arma', 'ARMA')}"
 
 
 def checked_projection(

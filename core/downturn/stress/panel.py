@@ -10,6 +10,17 @@ from downturn.arrays import Floats
 from downturn.errors import InputError, suggest
 from downturn.periods import Frequency, frequency_of
 
+ITEMS = (
+    "loans",
+    "impairments",
+    "securities",
+    "liquid_assets",
+    "deposits",
+    "equity",
+    "total_assets",
+    "risk_weighted_assets",
+)
+"""The items that the built-in modules know."""
 UNDIVIDED = "all"
 """The one category of an item that has none."""
 SYSTEM = "System"

@@ -1,7 +1,6 @@
 """Reads and checks a bank panel."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,22 +9,20 @@ import numpy as np
 import pandas as pd
 
 from downturn import ledger
-from downturn.arrays import Flags, Floats
-from downturn.errors import InputError, Problems, listing, suggest
+from downturn.arrays import Floats
+from downturn.errors import InputError, listing, suggest
 from downturn.limits import check_limit
 from downturn.periods import MONTHS, PANDAS_CODE, PERIOD_NAME, Frequency, first_period, frequency_of, last_period
 from downturn.stress.ba900 import import_ba900
-from downturn.stress.panel import SYSTEM, UNDIVIDED, BankPanel
+from downturn.stress.panel import ITEMS, SYSTEM, UNDIVIDED, BankPanel
+from downturn.stress.plausibility import check_amounts, sum_of_the_rest
+from downturn.stress.repairs import Repairs
 from downturn.stress.settings import PanelFile
 from downturn.tables import read_table
 
 _COLUMNS = ("date", "bank", "item", "category", "value")
-_NEVER_NEGATIVE = ("loans", "deposits", "impairments", "securities", "liquid_assets", "total_assets")
-_MARKET_NAMES = ("market", "total")
-# Banks may add up to slightly more than the market through rounding.
-_ROUNDING = 1.001
-# No balance sheet grows or shrinks by this factor in one period, short of a merger or a change of unit.
-_SUSPECT_JUMP = 5
+_NEVER_NEGATIVE = tuple(item for item in ITEMS if item != "equity")
+_MARKET_NAMES = ("market", "total", "all banks", "total banks")
 
 
 def read_panel(
@@ -55,16 +52,18 @@ def _long_rows(source: PanelFile, frame: pd.DataFrame | None, frequency: Frequen
     table = read_table(source if frame is None else frame, expect=list(wanted.values()))
     if not len(table):
         raise InputError(f"{table.name}: there are no rows of data.")
+    if "category" not in source.columns and table.find("category") is None:
+        del wanted["category"]
     header = {name: table.require(column) for name, column in wanted.items()}
     codes, items = table.categories(header["item"])
-    categories = table.text(header["category"], required=False)
+    categories = table.text(header["category"], required=False) if "category" in header else np.full(len(table), "")
     dates = table.periods(header["date"])
     rows = pd.DataFrame(
         {
             "date": dates if dates.freqstr[0] in PANDAS_CODE.values() else table.periods(header["date"], frequency),
-            "bank": table.text(header["bank"]),
+            "bank": _in_one_spelling(table.text(header["bank"]), table.name),
             "item": np.array([re.sub(r"[\s_-]+", "_", item.casefold()) for item in items], dtype=object)[codes],
-            "category": np.where(categories == "", UNDIVIDED, categories),
+            "category": np.where(categories == "", UNDIVIDED, _in_one_spelling(categories, table.name)),
             "value": table.numbers(header["value"], required=False),
         }
     )
@@ -75,8 +74,18 @@ def _long_rows(source: PanelFile, frame: pd.DataFrame | None, frequency: Frequen
     table.check(negative, header["value"], "is negative, which this item cannot be")
     whole = rows["category"] == UNDIVIDED
     also_divided = rows["item"].isin(rows.loc[~whole, "item"].unique())
-    table.check(whole & also_divided, header["category"], "has no category, unlike other rows of its item")
+    table.check(whole & also_divided, header.get("category"), "has no category, unlike other rows of its item")
     return rows
+
+
+def _in_one_spelling(names: np.ndarray, file: str) -> np.ndarray:
+    """Names that differ only in letter case or spaces take the commonest spelling."""
+    column = pd.Series(names, dtype=object)
+    usual: dict[str, str] = {}
+    spelt = {name: usual.setdefault(" ".join(name.casefold().split()), name) for name in column.value_counts().index}
+    if others := [f"{name!r} as {same!r}" for name, same in spelt.items() if name != same]:
+        ledger.note(f"{file}: read {listing(others)}.")
+    return column.map(spelt).to_numpy()
 
 
 def _up_to(rows: pd.DataFrame, frequency: Frequency, opening_date: pd.Period | str | None, name: str) -> pd.DataFrame:
@@ -115,7 +124,7 @@ def _panel(rows: pd.DataFrame, source: PanelFile) -> BankPanel:
             "Add it, or list the banks to stress under banks."
         )
     active = (np.arange(len(periods)) >= first[:, None]) & (np.arange(len(periods)) <= last[:, None])
-    repairs = _Repairs(periods, source.fill_gaps)
+    repairs = Repairs(periods, source.fill_gaps)
     categories, balances, totals, growth = {}, {}, {}, {}
     for item, part in rows.groupby("item", sort=False):
         categories[item] = names = tuple(sorted(set(part["category"])))
@@ -134,6 +143,9 @@ def _panel(rows: pd.DataFrame, source: PanelFile) -> BankPanel:
             if reported[row]:
                 span = np.arange(len(periods)) >= first[row] if given else active[row]
                 repairs.complete(values[row], span, everyone[row], item, names)
+        counted = chosen if given else makers
+        if total := sum_of_the_rest(np.nansum(values[counted], axis=1), [everyone[row] for row in counted]):
+            raise InputError(f"the {item} of {total!r} are the sum of the other banks'. Set market to {total!r}.")
         balances[item] = values[chosen]
         totals[item], growth[item] = _market(values[makers])
         if not given and item in ("loans", "deposits"):
@@ -144,7 +156,7 @@ def _panel(rows: pd.DataFrame, source: PanelFile) -> BankPanel:
         if first[row]:
             ledger.note(f"{source.file}: {everyone[row]} enters in {periods[first[row]]}.")
     panel = BankPanel(banks, periods, categories, balances, totals, growth, np.ones((len(banks), len(periods))))
-    _check_sizes(panel, source.file)
+    check_amounts(panel, source.file)
     return replace(panel, restatement=_restatement(panel, source, everyone)) if source.ifrs9 else panel
 
 
@@ -191,83 +203,3 @@ def _market(values: Floats) -> tuple[Floats, Floats]:
     positive = (now > 0) & (before > 0)
     growth[:, 1:][positive] = np.log(now[positive] / before[positive])
     return np.where(known.any(axis=0), np.nansum(values, axis=0), np.nan), growth
-
-
-class _Repairs:
-    """Fills short gaps and absent categories, and keeps count."""
-
-    def __init__(self, periods: pd.PeriodIndex, longest: int) -> None:
-        self.periods, self.longest = periods, longest
-        self.problems = Problems()
-        self.filled = np.zeros(len(periods), dtype=int)
-        self.zeros: list[str] = []
-        self.gaps: dict[tuple[int, ...], list[str]] = {}
-
-    def complete(self, values: Floats, active: Flags, bank: str, item: str, categories: Sequence[str]) -> None:
-        """Repair one bank's item, categories x periods, in place."""
-        span = np.flatnonzero(active)
-        item_starts = np.flatnonzero(np.isfinite(values).any(axis=0))[0]
-        for series, category in zip(values, categories, strict=True):
-            what = item if category == UNDIVIDED else f"{category} {item}"
-            known = np.flatnonzero(np.isfinite(series))
-            starts = known[0] if len(known) else span[-1] + 1
-            if starts > item_starts:
-                series[item_starts:starts] = 0
-                self.zeros.append(f"{what} of {bank}" + (f" before {self.periods[starts]}" if len(known) else ""))
-            if not len(known):
-                continue
-            if known[-1] < span[-1]:
-                self.problems.add(
-                    f"{bank} has no {what} after {self.periods[known[-1]]}. Add the rows, with 0 if there are none."
-                )
-            steps = np.diff(known)
-            for before, step in zip(known[:-1][steps > 1], steps[steps > 1], strict=True):
-                gap = np.arange(before + 1, before + step)
-                if len(gap) > self.longest:
-                    self.gaps.setdefault(tuple(gap), []).append(f"{what} of {bank}")
-                series[gap] = np.interp(gap, known, series[known])
-                self.filled[gap] += 1
-
-    def report(self, name: str) -> None:
-        problems = [
-            f"there is no value for {listing(self.periods[list(gap)], most=3)} in {listing(series, most=3)}. "
-            f"Set fill_gaps to {len(gap)} to fill the gap by a straight line."
-            for gap, series in self.gaps.items()
-        ]
-        if problems:
-            raise InputError(*problems[:20])
-        if self.filled.any():
-            ledger.note(
-                f"{name}: {self.filled.sum():,} missing value(s) filled by a straight line, as fill_gaps allows: "
-                f"{listing(self.periods[self.filled > 0])}."
-            )
-        if self.zeros:
-            ledger.note(f"{name}: taken as zero for want of rows: {listing(self.zeros, most=12)}.")
-
-
-def _check_sizes(panel: BankPanel, name: str) -> None:
-    problems, banks = Problems(), np.array(panel.banks)
-    for item in ("loans", "deposits"):
-        if item not in panel.balances:
-            continue
-        above = np.nansum(panel.balances[item], axis=0) > _ROUNDING * panel.market[item]
-        for row in np.flatnonzero(above.any(axis=1)):
-            problems.add(
-                f"the banks' {panel.categories[item][row]} {item} add up to more than the market's in "
-                f"{listing(panel.periods[above[row]], most=3)}."
-            )
-    if "loans" in panel.balances and "impairments" in panel.balances:
-        for row, at in np.argwhere(panel.total("impairments") > panel.total("loans"))[:5]:
-            problems.add(f"the impairments of {banks[row]} exceed its loans in {panel.periods[at]}.")
-    problems.raise_any()
-    jumps = []
-    for item in ("loans", "deposits", "equity", "total_assets"):
-        if item in panel.balances:
-            now, before = panel.total(item)[:, 1:], panel.total(item)[:, :-1]
-            low, high = np.minimum(now, before), np.maximum(now, before)
-            found = np.argwhere((low > 0) & (high > _SUSPECT_JUMP * low))
-            jumps += [f"{item} of {banks[row]} in {panel.periods[at + 1]}" for row, at in found]
-    if jumps:
-        ledger.warn(
-            f"{name}: check the units, as these change more than {_SUSPECT_JUMP}-fold at once: {listing(jumps)}."
-        )

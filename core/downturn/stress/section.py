@@ -38,8 +38,11 @@ class StressReport:
 
     @property
     def worst(self) -> str:
-        """The scenario with the likeliest capital breach, then the highest impairments."""
-        severity = {name: (chance(o, CAPITAL), mean_impairments(o).mean()) for name, o in self.outcomes.items()}
+        return self._worst_for(CAPITAL)
+
+    def _worst_for(self, surplus: str) -> str:
+        """The scenario with the likeliest breach, then the highest impairments."""
+        severity = {name: (chance(o, surplus), mean_impairments(o).mean()) for name, o in self.outcomes.items()}
         return max(severity, key=severity.__getitem__)
 
     @property
@@ -47,30 +50,38 @@ class StressReport:
         return self.outcomes[self.worst]
 
     def headlines(self) -> list[Figure]:
-        outcome, figures = self.outcome, []
-        caption = f"{self.worst}{'; synthetic banks' if self.synthetic else ''}"
-        if self._has("impairments") and (opening := outcome.opening("impairments")) is not None:
+        """Each is from the scenario that is worst for it."""
+        figures, synthetic = [], "; synthetic banks" * self.synthetic
+        name = max(self.outcomes, key=lambda name: mean_impairments(self.outcomes[name]).max())
+        if self._has("impairments") and (opening := self.outcome.opening("impairments")) is not None:
             label = in_unit("Banks' highest projected impairments", self.currency)
-            since = f"{caption}; {show(float(opening[-1]), 'amount')} at the opening"
-            figures.append(Figure(label=label, value=mean_impairments(outcome).max(), caption=since))
-        if CAPITAL in outcome.statistics:
-            label = "Chance that a bank breaches its capital minimum"
-            figures.append(Figure(label=label, value=chance(outcome, CAPITAL), format="percent", caption=caption))
+            mean = ", mean of the paths" if self.outcomes[name].errors["impairments"]["mean"].any() else ""
+            since = f"{name}{mean}{synthetic}; {show(float(opening[-1]), 'amount')} at the opening"
+            figures.append(Figure(label=label, value=mean_impairments(self.outcomes[name]).max(), caption=since))
+        if self._has(CAPITAL) and self.outcome.paths == 1:
+            label, caption = "Banks that breach their capital minimum", self.worst + synthetic
+            count = self.outcome.statistics[CAPITAL][BREACH_SO_FAR][:-1, -1].sum()
+            figures.append(Figure(label=label, value=count, format="count", caption=caption))
+        elif self._has(CAPITAL):
+            label, value = "Chance that a bank breaches its capital minimum", chance(self.outcome, CAPITAL)
+            figures.append(Figure(label=label, value=value, format="percent", caption=self.worst + synthetic))
         return figures
 
     def findings(self) -> list[str]:
-        outcome, kind = self.outcome, "synthetic bank" if self.synthetic else "bank"
+        kind = "synthetic bank" if self.synthetic else "bank"
         events = {
             CAPITAL: "falls below its minimum capital",
             LIQUIDITY: "loses more deposits than it has liquid assets",
         }
         sentences = []
         for measure, event in events.items():
-            if measure not in outcome.statistics:
+            if not self._has(measure):
                 continue
+            name = self._worst_for(measure)
+            outcome = self.outcomes[name]
             chances = outcome.statistics[measure][BREACH_SO_FAR][:, -1]
-            start, weakest = f"Under {self.worst!r}, by {outcome.dates[-1]},", int(chances[:-1].argmax())
-            if outcome.paths == 1:
+            start, weakest = f"Under {name!r}, by {outcome.dates[-1]},", int(chances[:-1].argmax())
+            if outcome.paths == 1 and not self.shocks:
                 names = listing(np.array(outcome.system.banks)[chances[:-1] > 0])
                 verdict = f"some {kind} {event}: {names}" if names else f"no {kind} {event}"
                 sentences.append(f"{start} with shocks off, {verdict}.")
@@ -120,11 +131,15 @@ class StressReport:
         return text + "Banks take no action in response, and their troubles do not spread to each other."
 
     def _opening(self) -> Table:
-        outcome, panel = self.outcome, self.outcome.system.history.panel
-        items = {in_words(item): panel.total(item)[:, -1] for item in _BALANCES if item in panel.balances}
-        frame = pd.DataFrame({"Bank": outcome.rows, **{k: np.append(v, v.sum()) for k, v in items.items()}})
-        title = in_unit(f"Opening balance sheets, {panel.periods[-1]}", self.currency)
-        return Table.of(title, frame, dict.fromkeys(items, "amount"), has_total=True)
+        panel = self.outcome.system.history.panel
+        items = {item: panel.total(item)[:, -1] for item in _BALANCES if item in panel.balances}
+        totalled = {item: np.append(values, values.sum()) for item, values in items.items()}
+        return self._balances(f"Opening balance sheets, {panel.periods[-1]}", totalled)
+
+    def _balances(self, title: str, items: Mapping[str, Floats], caption: str = "") -> Table:
+        frame = pd.DataFrame({"Bank": self.outcome.rows, **{in_words(item): values for item, values in items.items()}})
+        formats: dict[str, NumberFormat] = dict.fromkeys(frame.columns[1:], "amount")
+        return Table.of(in_unit(title, self.currency), frame, formats, caption, has_total=True)
 
     def _comparison(self) -> Table:
         frame = pd.DataFrame({"Scenario": list(self.outcomes)})
@@ -203,26 +218,29 @@ class StressReport:
 
     def _chances(self, measure: str) -> Chart:
         outcome, chances = self.outcome, self.outcome.statistics[measure][BREACH_SO_FAR][:-1]
-        rows = sorted(np.argsort(-chances[:, -1], kind="stable")[:_MOST_BANKS_DRAWN])
+        rows = sorted(row for row in np.argsort(-chances[:, -1], kind="stable")[:_MOST_BANKS_DRAWN] if chances[row, -1])
         return Chart(
             title=_EVENTS[measure],
             x_label=PERIOD_NAME[outcome.system.history.panel.frequency].capitalize(),
             y_label="Chance that it has happened",
             y_format="percent",
             lines=tuple(Line(label=outcome.rows[row], x=outcome.dates, y=chances[row]) for row in rows),
+            caption=""
+            if len(rows) == len(chances)
+            else f"Only the banks at risk are drawn, {_MOST_BANKS_DRAWN} at most.",
         )
 
     def _by_bank(self) -> Section:
         outcome = self.outcome
-        measures = list(filter(self._has, _BALANCES))
-        rows = [
-            (bank, in_words(name), *(outcome.statistics[name][level][row, -1] for level in ("p01", "p50", "p99")))
-            for row, bank in enumerate(outcome.rows)
-            for name in measures
-        ]
-        frame = pd.DataFrame(rows, columns=["Bank", "Item", "1% quantile", "Median", "99% quantile"])
-        title = in_unit(f"Balance sheets in {outcome.dates[-1]}", self.currency)
-        content: list[Content] = [Table.of(title, frame, dict.fromkeys(frame.columns[2:], "amount"))]
+        low, median, high = (
+            {name: outcome.statistics[name][level][:, -1] for name in _BALANCES if self._has(name)}
+            for level in ("p01", "p50", "p99")
+        )
+        content: list[Content] = [self._balances(f"Median balance sheets in {outcome.dates[-1]}", median)]
+        if random := [name for name in median if (high[name] > low[name]).any()]:
+            caption = "Of each item that varies between paths. The system's are not the sum of the banks'."
+            for side, values in (("low", low), ("high", high)):
+                content.append(self._balances(f"The 1-in-100 {side}", {name: values[name] for name in random}, caption))
         risk = [outcome.statistics[m][BREACH_SO_FAR][:-1, -1] for m in (LIQUIDITY, CAPITAL) if self._has(m)]
         order = np.lexsort([-chances for chances in risk]) if risk else np.arange(len(outcome.system.banks))
         if len(order) > _MOST_BANKS_DRAWN:

@@ -45,7 +45,7 @@ def diagnose(fitted: FittedDepositARMA, panel: BankPanel, fits: Mapping[tuple[st
     for (bank, category), fit in fits.items():
         at, model = (panel.banks.index(bank), categories.index(category)), fit.model
         errors[at] = fit.residuals * model.deviation
-        form = "Random walk" if model.mean is None else f"ARMA({len(model.ar)}, {len(model.ma)})"
+        form = "Random walk" if model.mean is None else f"ARMA({len(model.ar)},{len(model.ma)})"
         rows.append(
             (bank, in_words(category), form, shares[at][-1], ahead[at], model.deviation, normality(fit.residuals))
         )

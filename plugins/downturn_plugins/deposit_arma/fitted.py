@@ -1,6 +1,7 @@
 """Simulates market shares, and from them each bank's deposits."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -8,17 +9,31 @@ import numpy as np
 from downturn.arrays import Array, Floats
 from downturn.errors import listing
 from downturn.interfaces import FittedStressModule
+from downturn.periods import periods_per_year
 from downturn.stress.panel import BankPanel
 from downturn.stress.state import BankHistory, Projection, fitted_for
 from downturn_plugins.deposit_arma.arma import Arma
 
 _WHOLE_MARKET = 1 - 1e-6
+# A share is out of its model's experience when it is expected to move by this many deviations within the years.
+_FAR_DEVIATIONS, _YEARS = 4, 3
 
 
 def market_shares(panel: BankPanel) -> Floats:
     """Banks x categories x periods. NaN where a bank has no such deposits."""
     balances = panel.balances["deposits"]
     return np.divide(balances, panel.market["deposits"], out=np.full(balances.shape, np.nan), where=balances > 0)
+
+
+@lru_cache(maxsize=1)
+def _forecasts(models: tuple[Arma | None, ...], shares: bytes, periods: int) -> tuple[Floats, Floats]:
+    """`Arma.forecast` for each share. Every block of paths, and every step of a search, asks for the same ones."""
+    expected, response = np.zeros((len(models), periods)), np.zeros((len(models), periods, periods))
+    for at, (model, values) in enumerate(zip(models, np.frombuffer(shares).reshape(len(models), -1), strict=True)):
+        recent = values[np.flatnonzero(np.isnan(values)).max(initial=-1) + 1 :]
+        if len(recent):
+            expected[at], response[at] = (model or Arma(mean=None, deviation=0.0)).forecast(recent, periods)
+    return expected, response
 
 
 class FittedDepositARMA(FittedStressModule):
@@ -34,26 +49,27 @@ class FittedDepositARMA(FittedStressModule):
     """Of the shocks, in the order of `models`. None when they are independent."""
 
     def project(self, projection: Projection, rng: np.random.Generator | None) -> Mapping[str, Floats]:
-        panel = projection.panel
-        shares = self.simulate(panel, projection.paths.count, projection.paths.horizon, rng)
-        projection.adjusted("A market share fell below zero, and was held at zero", shares < 0)
+        panel, count = projection.panel, projection.paths.count
+
+        def on_every_path(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, (count, *values.shape[1:]))
+
+        shares = self.simulate(panel, 1 if rng is None else count, projection.paths.horizon, rng)
+        projection.adjusted("A market share fell below zero, and was held at zero", on_every_path(shares < 0))
         np.maximum(shares, 0, out=shares)
         total = shares.sum(axis=1, keepdims=True)
         # Where these banks are the whole market, one's loss is the others' gain.
         closed = (np.nansum(market_shares(panel)[..., -1:], axis=0) > _WHOLE_MARKET) & (total > 0)
-        too_much = (total > 1) & ~closed
+        too_much = on_every_path((total > 1) & ~closed)
         projection.adjusted("The shares of a category passed 100% and were scaled down", too_much, routine=True)
         shares /= np.where(closed | (total > 1), total, 1)
+        shares = on_every_path(shares)
         return {"deposits": np.einsum("pbct,pct->pbt", shares, projection["market_deposits"]), "deposit_shares": shares}
 
     def simulate(self, panel: BankPanel, count: int, periods: int, rng: np.random.Generator | None) -> Floats:
         """Paths x banks x categories x periods of the ARMA processes themselves, before any limit applies."""
         past, models = market_shares(panel), self._models(panel)
-        expected, response = np.zeros((len(models), periods)), np.zeros((len(models), periods, periods))
-        for at, (model, values) in enumerate(zip(models, past.reshape(len(models), -1), strict=True)):
-            recent = values[np.flatnonzero(np.isnan(values)).max(initial=-1) + 1 :]
-            if len(recent):
-                expected[at], response[at] = (model or Arma(mean=None, deviation=0.0)).forecast(recent, periods)
+        expected, response = _forecasts(tuple(models), past.tobytes(), periods)
         if rng is None:
             shares = np.repeat(expected[:, None], count, axis=1)
         else:
@@ -69,9 +85,20 @@ class FittedDepositARMA(FittedStressModule):
     def opening_warnings(self, history: BankHistory) -> list[str]:
         panel = history.panel
         names = [f"{category} deposits of {bank}" for bank in panel.banks for category in panel.categories["deposits"]]
-        held = np.isfinite(market_shares(panel)[..., -1]).ravel()
-        new = [name for name, model, has in zip(names, self._models(panel), held, strict=True) if has and not model]
-        return [f"these are new since the fit, and keep their opening share: {listing(new)}."] if new else []
+        shares, models = market_shares(panel), self._models(panel)
+        opening = shares[..., -1].ravel()
+        expected, response = _forecasts(tuple(models), shares.tobytes(), _YEARS * periods_per_year(panel.frequency))
+        far = np.abs(expected[:, -1] - opening) > _FAR_DEVIATIONS * np.linalg.norm(response[:, -1], axis=1)
+        unmodelled = np.array([model is None for model in models])
+        whole = (opening > _WHOLE_MARKET).reshape(shares.shape[:2])
+        doubts = {
+            "these are new since the fit, and keep their opening share": np.isfinite(opening) & unmodelled,
+            "these shares open far from their level in the fit, and are pulled back to it; after a merger or a change "
+            "in what the market holds, fit again": far,
+            "these are the whole market, so they meet no shocks and outflows are understated; add the market's totals "
+            "to the panel": (whole & (whole | np.isnan(shares[..., -1])).all(axis=1, keepdims=True)).ravel(),
+        }
+        return [f"{doubt}: {listing(np.array(names)[which])}." for doubt, which in doubts.items() if which.any()]
 
     def _models(self, panel: BankPanel) -> list[Arma | None]:
         return [

@@ -52,8 +52,12 @@ class FittedCapital(FittedStressModule):
 
     def _risk_weighted(self, panel: BankPanel) -> Floats:
         if self.risk_weight_density is None:
-            return panel.total(_REPORTED)
-        return panel.per_bank(self.risk_weight_density, "risk_weight_density")[:, None] * panel.total("total_assets")
+            item, density = _REPORTED, np.ones(len(panel.banks))
+        else:
+            item, density = "total_assets", panel.per_bank(self.risk_weight_density, "risk_weight_density")
+        if (empty := panel.total(item)[:, -1] <= 0).any():
+            raise InputError(f"the opening {item} of {listing(np.array(panel.banks)[empty])} are not positive.")
+        return density[:, None] * panel.total(item)
 
     def _position(self, panel: BankPanel, equity: Floats, assets: Floats) -> dict[str, Floats]:
         minimum = (self.minimum_cet1 + panel.per_bank(self.add_on, "add_on"))[:, None] * assets
@@ -89,8 +93,6 @@ class Capital(StressModule):
                 f"the panel has no {_REPORTED}. Add that item, or assume their share of total assets with "
                 "risk_weight_density."
             )
-        elif (empty := panel.total(_REPORTED)[:, -1] <= 0).any():
-            raise InputError(f"the opening {_REPORTED} of {listing(np.array(panel.banks)[empty])} are not positive.")
 
     def fit(self, history: BankHistory) -> FittedCapital:
         panel = history.panel

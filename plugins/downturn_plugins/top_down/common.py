@@ -12,12 +12,13 @@ from downturn.arrays import Floats
 from downturn.exhibits import Chart, Diagnostics, Line, NumberFormat, Table
 from downturn.formatting import in_words
 from downturn.interfaces import FittedStressModule, StressModule
-from downturn.periods import MONTHS, PERIOD_NAME, frequency_of
+from downturn.periods import MONTHS, PERIOD_NAME, Window, frequency_of
 from downturn.stress.backtest import Backtest, with_backtest
 from downturn.stress.panel import BankPanel
 from downturn.stress.state import BankHistory
 
-AMOUNT = "Amount, in the panel's unit"
+WEAK_FIT = 0.25
+"""An R-squared below this is worth a warning."""
 
 
 class Part(BaseModel):
@@ -52,6 +53,11 @@ class EstimatedModule(StressModule):
 def periods_in(months: int, panel: BankPanel) -> int:
     """Whole periods, and at least one."""
     return max(1, round(months / MONTHS[panel.frequency]))
+
+
+def spans_inside(window: Window, panel: BankPanel, span: int) -> pd.Series:
+    """Whether the `span` periods that end at each date all lie in the window."""
+    return pd.Series(window.mask(panel.periods), panel.periods).rolling(span).min() == 1
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -18,11 +18,10 @@ from downturn.statistics.sample import require_series
 from downturn.stress.backtest import Backtest
 from downturn.stress.panel import BankPanel
 from downturn.stress.state import BankHistory, Projection, fitted_for
-from downturn_plugins.top_down.common import EstimatedModule, sensitivity_table, time_chart
+from downturn_plugins.top_down.common import WEAK_FIT, EstimatedModule, sensitivity_table, time_chart
 from downturn_plugins.top_down.macro_index import IndexFit, LinkKind, MacroIndex, fit_index, index_tables, ranges_of
 
 _COVERAGE = "The banks' impairment coverage"
-_WEAK_FIT = 0.25
 
 
 class FittedCreditIndex(FittedStressModule):
@@ -116,13 +115,14 @@ class CreditIndex(EstimatedModule):
 
     def _show(self, test: Backtest, diagnostics: Diagnostics) -> Diagnostics:
         measures = list(self._measures(test.history.panel).values())
-        remark = "This tests the level. Impairments take only the changes in the index."
+        remark = "It starts from the actual value, as impairments take only the changes in the index."
         for measure in dict.fromkeys(measures):
             actual = _actual(test.history, measure).reindex(test.history.panel.periods).to_numpy()[None]
-            test_of_one = test.of_rows("default_risk", [measures.index(measure)])
+            test_of_one = test.of_changes("default_risk", measures.index(measure), actual[0])
+            title = measure.lower() if measure == _COVERAGE else measure
             unit: NumberFormat = "percent" if measure == _COVERAGE else "number"
             diagnostics = test_of_one.added_to(
-                diagnostics, "default_risk", measure, [measure], actual, measure, unit, remark, judge=False
+                diagnostics, "default_risk", title, [measure], actual, measure, unit, remark
             )
         return diagnostics
 
@@ -152,7 +152,7 @@ def _diagnose(history: BankHistory, measures: Mapping[str, str], fits: Mapping[s
         )
         average = float(fit.index.target(np.zeros(1))[0])
         effects[measure] = {name: effect / average for name, effect in fit.index.effects().items()}
-    weak = [f"{measure} ({fit.r_squared:.0%})" for measure, fit in fits.items() if fit.r_squared < _WEAK_FIT]
+    weak = [f"{measure} ({fit.r_squared:.0%})" for measure, fit in fits.items() if fit.r_squared < WEAK_FIT]
     periods = pd.concat([fit.sample for fit in fits.values()]).index.unique()
     return Diagnostics(
         purpose="Links the default risk of each loan category to the economy.",

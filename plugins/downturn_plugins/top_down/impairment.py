@@ -80,6 +80,13 @@ class FittedImpairment(FittedStressModule):
                 "the credit index differs from the one that this model was fitted on. Use the stored index with it, "
                 "or fit both again."
             )
+        if dates[-1] > panel.periods[-1]:
+            warnings.append(f"it was fitted with data to {dates[-1]}, which was not known at the opening date.")
+        if dates[-1] < panel.periods[-1] and any(self.uplift.values()):
+            warnings.append(
+                f"its uplift was set for the balance sheets of {dates[-1]}, and is added again to these later ones. "
+                "If they already include it, fit again without it."
+            )
         if (bare := (panel.total("impairments")[:, -1] == 0) & (panel.total("loans")[:, -1] > 0)).any():
             warnings.append(f"{listing(np.array(panel.banks)[bare])} opens without impairments, so none is projected.")
         return warnings

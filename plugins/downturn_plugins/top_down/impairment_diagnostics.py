@@ -12,10 +12,9 @@ from downturn.exhibits import Diagnostics, Table
 from downturn.formatting import in_words
 from downturn.periods import describe_sample
 from downturn.stress.panel import BankPanel
-from downturn_plugins.top_down.common import ratio, time_chart
+from downturn_plugins.top_down.common import WEAK_FIT, ratio, time_chart
 from downturn_plugins.top_down.coverage import Coverage, Method, weighted_risk
 
-_WEAK_FIT = 0.25
 # A move in coverage is a step when it is this large, and this many times the bank's median move (over 5 deviations).
 _STEP, _STEP_MULTIPLE = np.log(1.25), 8
 
@@ -58,8 +57,8 @@ def diagnose(
             )
             for label, values in (("Actual", actual), ("Fitted", fitted))
         }
-    if weak := [bank for bank, value in zip(panel.banks, r_squared, strict=True) if value < _WEAK_FIT]:
-        remarks = [*remarks, f"The index explains under {_WEAK_FIT:.0%} of the coverage of {listing(weak, most=12)}."]
+    if weak := [bank for bank, value in zip(panel.banks, r_squared, strict=True) if value < WEAK_FIT]:
+        remarks = [*remarks, f"The index explains under {WEAK_FIT:.0%} of the coverage of {listing(weak, most=12)}."]
     if steps := _steps(panel, actual, usable):
         remarks = [
             *remarks,

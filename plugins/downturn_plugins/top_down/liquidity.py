@@ -86,6 +86,7 @@ class Liquidity(StressModule):
             }
         )
         lines = {"Actual": (fall / liquid.where(liquid > 0)).max(axis=1)}
+        exceeded = int((fall > liquid).any(axis=1).sum())
         diagnostics = Diagnostics(
             purpose="Compares each bank's deposit outflow with the assets that can meet it. Nothing is estimated.",
             equations=(
@@ -93,7 +94,7 @@ class Liquidity(StressModule):
                 "surplus = opening liquid assets - outflow",
                 "surplus with securities = surplus + the securities held when the outflow began, after the haircut",
             ),
-            metrics={"past_periods_with_a_fall_above_liquid_assets": float((fall > liquid).any(axis=1).sum())},
+            metrics={"past_periods_with_a_fall_above_liquid_assets": float(exceeded)},
             tables=(
                 Table.of(
                     "The outflow that each bank can meet, as a share of its deposits",
@@ -107,6 +108,7 @@ class Liquidity(StressModule):
                     "Share of its liquid assets",
                     "percent",
                     lines,
+                    f"The fall exceeded some bank's liquid assets in {exceeded} of {len(fall)} past {period}s.",
                 ),
             ),
             limits=(

@@ -17,7 +17,7 @@ from downturn.statistics.regression import CONSTANT, Regression, least_squares
 from downturn.statistics.sample import fit_sample, value_ranges
 from downturn.stress.backtest import Backtest
 from downturn.stress.state import BankHistory, Projection, fitted_for
-from downturn_plugins.top_down.common import EstimatedModule, Part, periods_in, sensitivity_table
+from downturn_plugins.top_down.common import EstimatedModule, Part, periods_in, sensitivity_table, spans_inside
 from downturn_plugins.top_down.growth import compounded, growth_chart, market_growth, market_weights, with_overall
 
 _SPARE_PERIODS = 6
@@ -75,8 +75,7 @@ class LoanGrowth(EstimatedModule):
         fit_sample(history.macro, names, self.window, 1)
         drivers = history.macro[names].rolling(span).mean().reindex(panel.periods)
         ends = panel.periods[::-span][::-1]
-        # A span counts only when all of it is inside the window.
-        inside = pd.Series(self.window.mask(panel.periods), panel.periods).rolling(span).min() == 1
+        inside = spans_inside(self.window, panel, span)
         actual, regressions, remarks = {}, {}, []
         for category in panel.categories["loans"]:
             actual[category], left_out = market_growth(panel, "loans", category, span, self.largest_move)
@@ -154,6 +153,8 @@ def _diagnose(
         ],
         columns=["Loans", "R-squared", "Term", "Coefficient", "p-value"],
     )
+    later = terms["Loans"].duplicated()
+    terms.loc[later, "Loans"], terms.loc[later, "R-squared"] = "", np.nan
     return Diagnostics(
         purpose="Projects each bank's loans, by the growth of each category in the market.",
         sample=f"{len(sample)} spans that end from {sample.index.min()} to {sample.index.max()}",

@@ -144,7 +144,8 @@ def fit_index(
 def _best_lag(variable: pd.Series, target: pd.Series, longest: int, window: Window) -> tuple[int, float]:
     """The lag with the largest absolute correlation. All lags are compared on the same periods."""
     name = str(variable.name)
-    lags = np.column_stack([variable.shift(lag) for lag in range(longest + 1)])
+    padded = np.concatenate([np.full(longest, np.nan), variable.to_numpy()])
+    lags = np.lib.stride_tricks.sliding_window_view(padded, longest + 1)[:, ::-1]
     pair = pd.DataFrame({_TARGET: target, f"{name} with all its lags": lags.sum(axis=1)})
     rows = pair.index.get_indexer(fit_sample(pair, pair.columns, window, FEWEST_PERIODS).index)
     x, y = lags[rows], target.to_numpy()[rows]
@@ -199,12 +200,18 @@ def index_tables(fits: Mapping[str, IndexFit], heading: str) -> tuple[Table, Tab
         columns=[heading, "Link", "Periods", "Components", "Squared correlation", "Rho"],
     )
     screening = pd.DataFrame(
-        [(name, *row) for name, fit in fits.items() for row in fit.screening],
-        columns=[heading, "Variable", "Lag in periods", "Correlation", "Outcome"],
+        {
+            name: {
+                variable: f"{correlation:+.2f} at lag {lag}" + ("" if fate == "Kept" else f" ({fate.lower()})")
+                for variable, lag, correlation, fate in fit.screening
+            }
+            for name, fit in fits.items()
+        }
     )
+    caption = "Each variable's correlation at its best lag, in periods. Those with the wrong sign are dropped."
     return (
         Table.of("Fit", summary.dropna(axis=1, how="all"), {"Squared correlation": "percent"}),
-        Table.of("Lags and signs", screening),
+        Table.of("Lags and signs", screening.rename_axis("Variable").reset_index(), caption=caption),
     )
 
 

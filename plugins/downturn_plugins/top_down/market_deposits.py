@@ -17,7 +17,7 @@ from downturn.periods import MONTHS, describe_sample
 from downturn.stress.backtest import Backtest
 from downturn.stress.panel import BankPanel
 from downturn.stress.state import BankHistory, Projection, fitted_for
-from downturn_plugins.top_down.common import EstimatedModule, periods_in, sensitivity_table
+from downturn_plugins.top_down.common import WEAK_FIT, EstimatedModule, periods_in, sensitivity_table
 from downturn_plugins.top_down.growth import compounded, growth_chart, market_growth, market_weights, with_overall
 from downturn_plugins.top_down.macro_index import (
     FEWEST_PERIODS,
@@ -30,7 +30,6 @@ from downturn_plugins.top_down.macro_index import (
 )
 
 _DEFAULT_GROWTH_MONTHS = 3
-_WEAK_FIT = 0.25
 
 
 class FittedMarketDeposits(FittedStressModule):
@@ -138,7 +137,7 @@ def _diagnose(
             f"Every variable has the wrong sign for {listing(unmoved)} deposits, which therefore grow at their past "
             "average in every scenario."
         )
-    if weak := [f"{name} {fit.r_squared:.0%}" for name, fit in fits.items() if 0 < fit.r_squared < _WEAK_FIT]:
+    if weak := [f"{name} {fit.r_squared:.0%}" for name, fit in fits.items() if 0 < fit.r_squared < WEAK_FIT]:
         remarks.append(f"The economy explains little of the growth of some deposits: {listing(weak)}.")
     return Diagnostics(
         purpose="Projects the whole market's deposits in each category from the economy.",

@@ -15,10 +15,10 @@ from downturn.exhibits import Diagnostics, Table
 from downturn.interfaces import FittedStressModule
 from downturn.periods import describe_sample
 from downturn.settings import Fraction
-from downturn.stress.backtest import Backtest
+from downturn.stress.backtest import AMOUNT, Backtest
 from downturn.stress.panel import BankPanel
 from downturn.stress.state import BankHistory, Projection, fitted_for
-from downturn_plugins.top_down.common import AMOUNT, EstimatedModule, periods_in, time_chart
+from downturn_plugins.top_down.common import EstimatedModule, periods_in, spans_inside, time_chart
 
 _FEWEST_SPANS = 4
 
@@ -90,7 +90,7 @@ class Securities(EstimatedModule):
 
     def _estimate(self, history: BankHistory) -> FittedSecurities:
         panel, span = history.panel, periods_in(self.change_months, history.panel)
-        inside = pd.Series(self.window.mask(panel.periods), panel.periods).rolling(span).min() == 1
+        inside = spans_inside(self.window, panel, span)
         held, gap = (
             pd.DataFrame(values.T, panel.periods, panel.banks).diff(span)
             for values in (panel.total("securities"), panel.total("deposits") - panel.total("loans"))

@@ -83,6 +83,30 @@ def test_a_change_of_unit_is_flagged():
     assert "loans of A in 2019-12" in record.warnings[0]
 
 
+def test_a_balance_that_vanishes_is_flagged():
+    assert "impairments of A in 2019-12" in read(rows(A_impairments=np.append(np.ones(11), 0)))[1].warnings[0]
+
+
+@pytest.mark.parametrize(("item", "value"), [("equity", 20_000), ("risk_weighted_assets", 0.1), ("securities", 0.03)])
+def test_an_item_in_another_unit_is_flagged(item, value):
+    sound = {"total_assets": 200, "loans": 120, "equity": 20, "risk_weighted_assets": 100, "securities": 30}
+    clean, slipped = (
+        read(long_rows(months(3), {("A", name): amount for name, amount in items.items()}).drop(columns="category"))[1]
+        for items in (sound, sound | {item: value})
+    )
+    assert not clean.warnings
+    assert f"A has {item.replace('_', ' ')} of" in slipped.warnings[0]
+
+
+def test_names_that_differ_only_in_case_are_one_bank_or_category():
+    messy = rows().replace({"bank": {"B": "Big bank"}})
+    messy.loc[0, "category"], messy.loc[messy.index[-1], "bank"] = "Homes", "BIG  BANK"
+    panel, record = read(messy)
+    assert (panel.banks, panel.categories["loans"]) == (("A", "Big bank"), ("cards", "homes"))
+    np.testing.assert_array_equal(panel.total("loans")[0], RISING + 10)
+    assert any("'Homes' as 'homes'" in note for note in record.notes)
+
+
 LAST_MISSING = np.append(np.ones(11), NAN)
 
 
@@ -96,6 +120,9 @@ LAST_MISSING = np.append(np.ones(11), NAN)
         (rows(B_impairments=NAN), {}, "no impairments for B"),
         (rows().query("not (bank == 'B' and date == '2019-12')"), {}, "opening date, 2019-12, for B"),
         (rows(MARKET_loans_homes=120.0, MARKET_loans_cards=40.0), {}, "homes loans add up to more than the market"),
+        (rows(A_loans_Total=120.0, B_loans_Total=60.0), {}, "'Total' are a total of other categories"),
+        (rows(A_loans_gross=RISING + 10, B_loans_gross=55.0), {}, "'gross' are a total of other categories"),
+        (rows(Sum_loans_homes=RISING + 50, Sum_loans_cards=15.0, Sum_impairments=3.2), {}, "Set market to 'Sum'"),
         (rows(B_impairments=60.0), {}, "impairments of B exceed its loans"),
         (rows(), {"banks": ["a"]}, "no bank 'a'. Did you mean 'A'"),
         (rows(), {"opening_date": "2020-03"}, "no balance sheets for the opening date, 2020-03"),
@@ -114,7 +141,7 @@ def test_bad_panels_are_refused(frame, settings, message):
 
 def ba900_return(month="2019-08", institution="NEW BANK LTD (77)", changes=None):
     """Every item is 1,000 in the column of totals, but for the sums that must hold."""
-    values = {1: "23000.00", 180: "20000.00", **(changes or {})}
+    values = {1: "23000.00", 180: "20000.00", 277: "30000.00", **(changes or {})}
     lines = [f"Date,{month},", f"Institution, {institution},", "Form Type, BA900,"]
     for items, column in ((range(1, 96), 7), (range(96, 103), 1), (range(103, 278), 5)):
         lines += ["", "Table,", '"Description","Item number",' + "".join(f'"C({n})",' for n in range(1, column + 1))]

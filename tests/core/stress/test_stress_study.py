@@ -1,3 +1,4 @@
+from types import SimpleNamespace
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,8 @@ from downturn.exhibits import Diagnostics
 from downturn.interfaces import FittedStressModule, StressModule
 from downturn.plugins import hookimpl
 from downturn.plugins.catalogue import installed
+from downturn.stress.section import CAPITAL, LIQUIDITY, StressReport
+from downturn.stress.simulation import BREACH_SO_FAR
 from downturn.testing.stress import check_stress_module
 from support.banks import figures, stress_study
 
@@ -98,7 +101,7 @@ def test_a_haircut_costs_its_share_of_the_opening_securities():
 
 
 def test_stored_modules_project_from_a_later_opening(tmp_path):
-    earlier = run(at_calm_date(), reporting_date="2002Q4")
+    earlier = run(at_calm_date(), reporting_date="2002Q4", bank_stress__modules__impairment__uplift=0.01)
     stored = {}
     for role, model in earlier.models.items():
         model.save(path := tmp_path / f"{role}.json")
@@ -109,7 +112,13 @@ def test_stored_modules_project_from_a_later_opening(tmp_path):
         opening = figures(later, measure, "opening")
         assert list(opening.index) == ["2006Q4"]
         np.testing.assert_allclose(figures(later, measure, "mean").iloc[0], opening.iloc[0], rtol=0.06)
-    assert not any("differs" in warning for warning in later.warnings)
+    assert not any("differs" in warning or "open far" in warning for warning in later.warnings)
+    assert any("uplift was set for the balance sheets of 2002Q4" in warning for warning in later.warnings)
+
+    wider = at_calm_date(modules=stored)
+    rows = wider["bank_stress"]["panel"]["file"]
+    rows.loc[rows["bank"] == "MARKET", "value"] *= 1.3
+    assert any("open far from their level in the fit" in warning for warning in run(wider).warnings)
 
     other_index = {**stored, "credit_index": {"signs": {"gdp_growth": -1}, "longest_lag_months": 0}}
     assert any("credit index differs" in warning for warning in run(at_calm_date(modules=other_index)).warnings)
@@ -166,6 +175,26 @@ def test_check_lists_every_problem_without_fitting():
         "need unemployment",
     )
     assert [words for words in expected if words not in str(caught.value)] == []
+
+
+def test_a_misspelt_item_and_a_bank_that_is_the_whole_market_are_named():
+    study = at_calm_date()
+    rows = study["bank_stress"]["panel"]["file"].query("bank == @CARD")
+    study["bank_stress"]["panel"]["file"] = rows.assign(item=rows["item"].mask(rows["category"] == "consumer", "loan"))
+    warnings = " ".join(run(study).warnings)
+    assert "knows the item 'loan'" in warnings
+    assert "are the whole market" in warnings
+
+
+def test_the_summary_takes_each_risk_from_the_scenario_that_is_worst_for_it():
+    def outcome(capital, liquidity):
+        chances = {CAPITAL: capital, LIQUIDITY: liquidity}
+        statistics = {name: {BREACH_SO_FAR: np.full((2, 1), chance)} for name, chance in chances.items()}
+        return SimpleNamespace(statistics=statistics, paths=100, dates=["2030"], rows=("A", "System"))
+
+    capital, liquidity = StressReport({"Slump": outcome(0.2, 0), "Run": outcome(0, 0.4)}, "", False, True).findings()
+    assert all(words in capital for words in ("'Slump'", "20.00%"))
+    assert all(words in liquidity for words in ("'Run'", "40.00%"))
 
 
 def test_a_study_without_an_economy_is_refused():
