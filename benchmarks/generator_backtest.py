@@ -16,7 +16,7 @@ from downturn.generator.backtest import COMBINED, GENERATOR, Backtest, backtest
 from downturn.generator.settings import BacktestSettings
 from downturn.ledger import recording
 from downturn.periods import Window
-from downturn.series import read_macro
+from downturn.series.macro import read_macro
 from downturn.series.settings import HistoryFile
 from downturn_plugins.arima_garch import ArimaGarch
 from downturn_plugins.copula_vine import CopulaVine, GaussianCopula

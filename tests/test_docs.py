@@ -53,3 +53,27 @@ def test_the_study_page_matches_the_settings_models():
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [name(page) for page in ROOT.glob("docs/**/*.md") if f"({name(page)})" not in readme] == []
+
+
+def public_names():
+    rows = re.findall(r"^\| `(downturn[\w.]*)` \| (.*) \|$", (ROOT / "docs" / "python.md").read_text(), re.MULTILINE)
+    return {module: re.findall(r"`(\w+)`", names) for module, names in rows}
+
+
+@pytest.mark.parametrize(("module", "names"), public_names().items())
+def test_the_listed_public_names_are_those_exported(module, names):
+    imported = importlib.import_module(module)
+    assert sorted(imported.__all__) == sorted(names)
+    assert all(hasattr(imported, name) for name in names)
+
+
+def test_examples_import_only_public_names():
+    sources = [block for page in PAGES for block in blocks(page, "python")]
+    sources.append((ROOT / "examples" / "plugin" / "downturn_single_variable.py").read_text())
+    imports = re.findall(r"^from (downturn[\w.]*) import (.*)", "\n".join(sources), re.MULTILINE)
+    assert [
+        (module, name)
+        for module, names in imports
+        for name in names.split(", ")
+        if name not in public_names().get(module, ())
+    ] == []

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+__all__ = ["Band", "Chart", "Diagnostics", "Line", "Table"]
+
 NumberFormat = Literal["text", "count", "amount", "percent", "number", "p_value"]
 """How a figure is shown. `percent` takes a fraction; `number` shows about four significant digits."""
 

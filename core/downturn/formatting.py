@@ -27,6 +27,10 @@ def show(value: object, kind: NumberFormat = "number") -> str:
 
 def in_words(identifier: str) -> str:
     """`long_run_pd` as `Long run PD`."""
+    identifier = (
+        identifier.replace("p_value", "p-value").replace("r_squared", "R²").replace("breusch_pagan", "Breusch-Pagan")
+    )
+    identifier = identifier.replace("ljung_box", "Ljung-Box")
     words = " ".join(word.upper() if word in _ACRONYMS else word for word in identifier.split("_"))
     return words[:1].upper() + words[1:]
 

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pandas as pd
 import pytest
@@ -46,7 +47,7 @@ def test_the_report_shows_every_section_and_its_assumptions(out):
 
 def test_the_reverse_stress_scenario_reruns_to_its_limit_and_the_movement_says_why(out, study, tmp_path):
     dropped = [f"--set={section}=null" for section in ("contest", "generator", "reverse_stress", "close")]
-    scenarios = f"--set=scenarios=[{out / 'reverse_ecl_scenarios.csv'}]"
+    scenarios = f"--set=scenarios=[{os.path.relpath(out / 'reverse_ecl_scenarios.csv')}]"
     downturn("run", *study, "--out", "rerun", "--no-register", scenarios, *dropped)
     found, rerun = (json.loads((folder / "summary.json").read_text()) for folder in (out, tmp_path / "rerun"))
     assert rerun["ecl"] == pytest.approx(found["reverse_stress"]["ecl"]["scenarios"][0]["value"], abs=0.005)

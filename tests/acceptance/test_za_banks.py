@@ -69,7 +69,7 @@ def test_the_example_runs_from_the_files_as_they_are(shared, root, tmp_path):
 
 def test_the_readmes_commands_rerun_the_reverse_stress_to_its_breach(shared, root, tmp_path):
     readme = (root / "examples/za_banks/README.md").read_text()
-    blocks = re.findall(r"```sh\n(.*?)```", readme.replace("\\\n", "").replace("$PWD", tmp_path.as_posix()), re.DOTALL)
+    blocks = re.findall(r"```sh\n(.*?)```", readme.replace("\\\n", ""), re.DOTALL)
     places = {"DATA": shared / "data", "examples/za_banks/study.yaml": root / "examples/za_banks/study.yaml"}
     search, again = ([places.get(word, word) for word in shlex.split(block)[1:]] for block in blocks)
     quick = ("--no-register", "--set=bank_stress.paths=100", "--set=bank_stress.modules.deposit_arma.order=[1, 0]")

@@ -32,9 +32,10 @@ def show_warnings(warnings: tuple[str, ...] | list[str]) -> None:
 def finish(result: Result, register: bool) -> None:
     """Show the result before registering it, so that a failing store does not hide it."""
     from downturn.plugins.catalogue import find_store
+    from downturn.report.page import Relabel
 
     assert result.folder
-    show_warnings(result.warnings)
+    show_warnings([Relabel(result._report.labels)(warning) for warning in result.warnings])
     print(f"\n{result!r}\n\nReport: {result.folder / 'report.html'}", flush=True)
     if register:
         print("\n".join(find_store().register(result.folder)))

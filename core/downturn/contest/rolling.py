@@ -56,13 +56,6 @@ def realised_series(fitted: FittedPDAdjuster, history: pd.DataFrame) -> pd.Serie
     return None if own is None else own.reindex(history.index)
 
 
-def table_up_to(table: pd.DataFrame | None, date: pd.Period) -> pd.DataFrame | None:
-    """An adjuster's own table as it was known at a date, so that no plugin can look ahead in it."""
-    if table is None or not isinstance(table.index, pd.PeriodIndex):
-        return table
-    return table[table.index.end_time <= date.end_time]
-
-
 def forecast_horizons(target: pd.Series, window: Window, settings: ContestSettings) -> dict[pd.Period, int]:
     """Each origin, and how many periods follow it before the horizon, an excluded period or the end of the series."""
     frequency, inside = frequency_of(target.index), window.mask(target.index)
@@ -139,8 +132,8 @@ def _at_origin(job: _Job, block: Block) -> dict[str, Floats | str]:
 
 
 def _forecast(job: _Job, entrant: Entrant, index: FittedCycleIndex | None, origin: pd.Period, periods: int) -> Floats:
-    known, table = job.history.loc[:origin], table_up_to(entrant.data.table, origin)
-    fitted = entrant.model.fit(replace(entrant.data, history=known, cycle_index=index, table=table))
+    known = job.history.loc[:origin]
+    fitted = entrant.model.fit(replace(entrant.data, history=known, cycle_index=index))
     if job.target in fitted.variables:
         raise InputError(f"it reads {job.target} from the scenarios, so it would be given the answer.")
     if unknown := [name for name in fitted.variables if name not in job.history]:

@@ -1,7 +1,7 @@
 """What a plugin implements: five kinds of model, an executor and a model store."""
 
 from downturn.interfaces.cycle_index import CycleIndex, FittedCycleIndex
-from downturn.interfaces.dependence import DependenceModel, FittedDependenceModel
+from downturn.interfaces.dependence import Condition, DependenceModel, FittedDependenceModel, Innovations
 from downturn.interfaces.executor import Executor
 from downturn.interfaces.marginal import FittedMarginalFilter, MarginalFilter
 from downturn.interfaces.model import Fitted, Model, Nested, load_model
@@ -10,6 +10,7 @@ from downturn.interfaces.store import ModelStore, StoredModel
 from downturn.interfaces.stress import FittedStressModule, StressModule
 
 __all__ = [
+    "Condition",
     "CreditData",
     "CycleIndex",
     "DependenceModel",
@@ -20,6 +21,7 @@ __all__ = [
     "FittedMarginalFilter",
     "FittedPDAdjuster",
     "FittedStressModule",
+    "Innovations",
     "MarginalFilter",
     "Model",
     "ModelStore",

@@ -14,6 +14,9 @@ class FittedMarginalFilter(Fitted):
 
     interface: ClassVar[str] = "marginal_filter"
 
+    series: str | None = None
+    """The name of the series that it was fitted on. A study run fills it in."""
+
     @abstractmethod
     def residuals(self, history: pd.Series) -> pd.Series:
         """Standardised residuals on the history's index, NaN where the filter has none."""

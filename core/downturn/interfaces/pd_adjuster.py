@@ -2,15 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import pandas as pd
 
 from downturn.arrays import Floats
 from downturn.credit.base_pds import BasePDs
+from downturn.errors import InputError
 from downturn.interfaces.cycle_index import FittedCycleIndex
 from downturn.interfaces.model import Fitted, Model
+from downturn.periods import frequency_of
 from downturn.scenarios.paths import Paths
 
 
@@ -26,7 +28,18 @@ class CreditData:
     exposure: Mapping[str, float] | None = None
     """Performing balance by grade, where there is a book."""
     table: pd.DataFrame | None = None
-    """The result of the adjuster's own `read_table`."""
+    """The result of the adjuster's own `read_table`. One with a PeriodIndex is cut at the end of the history."""
+
+    def __post_init__(self) -> None:
+        if (frequency := frequency_of(self.history.index)) != self.base.frequency:
+            raise InputError(f"The history is {frequency}, but the base PDs are {self.base.frequency}.")
+        if self.table is not None and isinstance(self.table.index, pd.PeriodIndex) and len(self.history):
+            # No fit may look ahead in its own table, least of all in a backtest.
+            object.__setattr__(self, "table", self.table[self.table.index.end_time <= self.history.index[-1].end_time])
+
+    def table_of(self, model: "PDAdjuster") -> pd.DataFrame | None:
+        """`table`; read now if the model is fitted outside a study."""
+        return (replace(self, table=model.read_table()) if self.table is None else self).table
 
 
 class FittedPDAdjuster(Fitted):
@@ -53,6 +66,10 @@ class FittedPDAdjuster(Fitted):
         """What `forecast_credit_series` predicts, where the model built that from its own table."""
         return None
 
+    def asset_correlation(self) -> Floats | None:
+        """By grade, in a one-factor model. A portfolio simulation uses it unless it has its own."""
+        return None
+
     def path_warnings(self, paths: Paths) -> list[str]:
         """What a reader should know about these paths' PDs, such as a count of those that were clipped."""
         return []
@@ -65,5 +82,5 @@ class PDAdjuster(Model):
     def fit(self, data: CreditData) -> FittedPDAdjuster: ...
 
     def read_table(self) -> pd.DataFrame | None:
-        """Read and check a file that the settings name, such as default counts. It comes back as `data.table`."""
+        """Read and check a file that the settings name. `fit` gets it by `data.table_of(self)`."""
         return None

@@ -10,9 +10,6 @@ from downturn.periods import MONTHS, frequency_of
 from downturn.portfolio.settings import PortfolioSettings
 from downturn.provision.pd_models import PDModel, base_of
 
-# Only this plugin's `rho` is known to be an asset correlation. Another's might be an autocorrelation.
-_HAS_ASSET_CORRELATION = "vasicek"
-
 
 def check_cut_off(cut_off: pd.Period, start: pd.Period, today: pd.Period, settings: PortfolioSettings) -> None:
     step = MONTHS[frequency_of(pd.PeriodIndex([today]))]
@@ -30,14 +27,13 @@ def require_matrix(base: BasePDs) -> Floats:
     return base.matrix
 
 
-def require_rho(plugin: str | None, settings: PortfolioSettings) -> None:
-    if settings.rho is None and plugin != _HAS_ASSET_CORRELATION:
-        raise InputError(f"portfolio.rho: this key is required unless the PD model is {_HAS_ASSET_CORRELATION}.")
+def require_rho(model_has_one: bool, settings: PortfolioSettings) -> None:
+    if settings.rho is None and not model_has_one:
+        raise InputError("portfolio.rho: this key is required unless the PD model has an asset correlation.")
 
 
 def asset_correlations(model: PDModel, settings: PortfolioSettings) -> Floats:
-    """By grade: the one in the settings, or else those in a Vasicek model's saved state."""
-    require_rho(None if isinstance(model, BasePDs) else model.plugin, settings)
-    if settings.rho is None:
-        return np.asarray(model.model_dump(include={"rho"})["rho"], dtype=float)
-    return np.full(len(base_of(model).grades), settings.rho)
+    """By grade: the one in the settings, or else the model's."""
+    own = None if isinstance(model, BasePDs) else model.asset_correlation()
+    require_rho(own is not None, settings)
+    return np.asarray(own) if settings.rho is None else np.full(len(base_of(model).grades), settings.rho)

@@ -40,7 +40,7 @@ def scenario_cautions(adjuster: FittedPDAdjuster, paths: Paths) -> list[str]:
     """The adjuster's own warnings, and one for each variable that a scenario takes far outside the fit."""
     cautions = list(adjuster.path_warnings(paths))
     for far in excursions(adjuster.fitted_range, paths):
-        also = f" and on {far.paths - 1:,} other path(s)" if far.paths > 1 else ""
+        also = f", and on {far.paths:,} paths in all," if far.paths > 1 else ""
         cautions.append(
             f"{far.variable} reaches {far.furthest:.4g} in {far.scenario}, far outside the {far.low:.4g} to "
             f"{far.high:.4g} that the model was fitted on. Its PDs there{also} are extrapolated."

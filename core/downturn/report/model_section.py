@@ -10,7 +10,9 @@ from downturn.interfaces.model import Fitted
 def model_section(title: str, fitted: Fitted, origin: str = "", folded: bool = False) -> Section:
     diagnostics = fitted.diagnostics
     sample = f" Fitted on {diagnostics.sample}." if diagnostics.sample else ""
-    content: list[str | Table | Chart] = [f"{diagnostics.purpose}{sample} Method: {fitted.plugin}. {origin}".strip()]
+    content: list[str | Table | Chart] = [
+        f"{diagnostics.purpose}{sample} Its plugin is {fitted.plugin}. {origin}".strip()
+    ]
     if diagnostics.warnings:
         content.append(lines_table("Warnings", diagnostics.warnings))
     if diagnostics.equations:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from downturn.exhibits import Chart, Line, Section, Table
@@ -64,9 +65,24 @@ def reverse_section(title: str, findings: Findings, rates: Sequence[str]) -> Sec
             "The size is the combined length of all independent shocks, in standard deviations; smaller is more "
             "plausible. The run folder holds the paths, in the form that a study reads as scenarios."
         )
-        content.append(Table.of("Paths that just breach the limit", frame, {headers["value"]: "amount"}, caption))
+        content.append(_driver(result, findings.variables))
+        content.append(Table.of("Paths that just cross the limit", frame, {headers["value"]: "amount"}, caption))
         content += [_chart(result, name, name in rates) for name in findings.variables[:_MOST_CHARTS]]
     return Section(title=title, content=tuple(content))
+
+
+def _driver(result: ReverseStress, variables: Sequence[str]) -> str:
+    paths = result.scenarios
+    assert paths
+    gaps = {name: (paths.get(name)[0] - result.central.get(name)[0]) / paths.history[name].std() for name in variables}
+    name = max(gaps, key=lambda name: np.abs(gaps[name]).max(), default=None)
+    if name is None or not gaps[name].any():
+        return "The central path itself breaches the limit."
+    period = int(np.abs(gaps[name]).argmax())
+    return (
+        f"The most plausible path departs furthest from the central one in {paths.periods[period]}, when {name} is "
+        f"{paths.get(name)[0, period]:.3g} in place of {result.central.get(name)[0, period]:.3g}."
+    )
 
 
 def _chart(result: ReverseStress, variable: str, is_rate: bool) -> Chart:

@@ -167,7 +167,15 @@ def _fit(run: Run) -> ScenarioGenerator:
 
     def marginal(name: str) -> Any:
         role, title = f"generator.series.{name}", f"Paths of {run.labels[name]}"
-        return run.models.fit(role, title, settings.series[name], lambda model: model.fit(history[name]))
+        fitted = run.models.fit(
+            role,
+            title,
+            settings.series[name],
+            lambda model: model.fit(history[name]).model_copy(update={"series": name}),
+        )
+        if fitted.series not in (None, name):
+            ledger.warn(f"{role}: the stored model was fitted on {fitted.series!r}, not on {name!r}.")
+        return fitted
 
     marginals = {name: marginal(name) for name in settings.series}
     dependence = run.models.fit(

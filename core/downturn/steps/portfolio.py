@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from downturn import ledger
-from downturn.contest.rolling import table_up_to
 from downturn.errors import InputError, Problems
 from downturn.interfaces.choice import ModelChoice, PDAdjusterChoice
-from downturn.interfaces.pd_adjuster import PDAdjuster
+from downturn.interfaces.pd_adjuster import FittedPDAdjuster, PDAdjuster
 from downturn.limits import check_limit
 from downturn.periods import last_period
 from downturn.portfolio.requirements import check_cut_off, require_matrix, require_rho
@@ -55,13 +54,13 @@ def check(run: Run) -> None:
 def _check_dynamics(run: Run, settings: PortfolioSettings, key: str | None, choice: PDAdjusterChoice | None) -> None:
     if choice and choice.is_stored:
         stored = run.models.stored(run.credit.role(key), choice)
-        base, plugin = stored.base, stored.plugin
+        base, kind = stored.base, type(stored)
     else:
-        base, plugin = run.base_pds(key), choice.settings().fitted_type.plugin if choice else None
+        base, kind = run.base_pds(key), choice.settings().fitted_type if choice else None
     require_matrix(base)
     if settings.backtest and settings.backtest.pd_adjuster and not settings.backtest.pd_adjuster.is_stored:
         run.base_pds(key)
-    require_rho(plugin, settings)
+    require_rho(kind is not None and kind.asset_correlation is not FittedPDAdjuster.asset_correlation, settings)
 
 
 def _check_dates(run: Run, settings: PortfolioSettings) -> None:
@@ -154,8 +153,7 @@ def _frozen_models(run: Run, portfolio: "Portfolio", backtest: Backtest) -> PDMo
             if not choice.is_stored:
                 # The study's adjuster may have recalibrated its long-run PDs on later data.
                 full = run.credit.data(choice.settings(), key)
-                table = table_up_to(full.table, data.history.index[-1])
-                data = replace(data, base=full.base, cycle_index=index, table=table)
+                data = replace(data, base=full.base, cycle_index=index, table=full.table)
             title = "PD model of the backtest" + ("" if key is None else f" for {key}")
             models[key] = _fit(run, role, title, choice, data)
     return PDModels(models)

@@ -9,8 +9,8 @@ from downturn import ledger
 from downturn.errors import InputError, Problems, listing
 from downturn.periods import first_period, frequency_of
 from downturn.scenarios.paths import Paths
-from downturn.series import derive_paths
 from downturn.series.settings import Variable
+from downturn.series.transforms import derive_paths
 from downturn.statistics.sample import require_series
 from downturn.stress.settings import Replay
 

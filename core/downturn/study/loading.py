@@ -57,7 +57,11 @@ def load_study(
         raise InputError(f"{data_dir}: the data folder does not exist.")
     folders = [Path(data_dir)] if data_dir is not None else []
     folders.append(file.parent if file else Path())
-    return LoadedStudy(study, tuple(folder.resolve() for folder in folders), frames, file and file.resolve())
+    if overrides:
+        folders.append(Path())  # a file named on the command line is typed relative to the working folder
+    return LoadedStudy(
+        study, tuple(dict.fromkeys(folder.resolve() for folder in folders)), frames, file and file.resolve()
+    )
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from downturn.testing.dependence import check_dependence_model
 from downturn.testing.marginal import check_marginal_filter
 from downturn.testing.pd_adjuster import check_pd_adjuster
 from downturn.testing.stress import check_stress_module
-from downturn.testing.synthetic import synthetic_history
+from downturn.testing.synthetic import synthetic_base, synthetic_history, synthetic_scenarios
 
 __all__ = [
     "check_cycle_index",
@@ -16,5 +16,7 @@ __all__ = [
     "check_marginal_filter",
     "check_pd_adjuster",
     "check_stress_module",
+    "synthetic_base",
     "synthetic_history",
+    "synthetic_scenarios",
 ]

@@ -23,6 +23,7 @@ def synthetic_history(periods: int = 120, seed: int = 0) -> pd.DataFrame:
 
 
 def synthetic_base() -> BasePDs:
+    """A synthetic quarterly matrix with the grades A, B and C."""
     return BasePDs(grades=("A", "B", "C"), frequency="quarterly", matrix=np.array(_MATRIX))
 
 

@@ -45,10 +45,12 @@ def diagnose(
     if fitted.taming:
         span = f"{fitted.taming.periods.start or 'the start'} to {fitted.taming.periods.end or 'the end'}"
         equations.append(
-            f"From {span}, Z is {fitted.taming.method}d; then Z becomes (Z - {fitted.centre:z.4f}) / {fitted.scale:.4g}"
+            f"From {span}, Z is {fitted.taming.method}d. "
+            f"It is then standardised with mean {fitted.centre:z.4f} and deviation {fitted.scale:.4g}"
         )
     if credit is None or credit.std() == 0:
-        warnings.append("The index was not checked against defaults or losses. Name a credit_series that varies.")
+        remedy = "Name a credit_series" if credit is None else "Its credit_series never moves"
+        warnings.append(f"The index was not checked against defaults or losses. {remedy}.")
     else:
         is_rate = bool(((credit > 0) & (credit < 1)).all())
         risk = pd.Series(ndtri(credit) if is_rate else credit, credit.index)

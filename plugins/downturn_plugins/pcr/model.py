@@ -91,11 +91,10 @@ class PCRScalar(SearchRules, PDAdjuster):
         require_series(data.history, self.history_series())
         frequency = frequency_of(data.history.index)
         history = data.history.reindex(pd.period_range(data.history.index.min(), data.history.index.max()))
-        table = self.read_table() if data.table is None else data.table
+        table = data.table_of(self)
         if table is None:
             index = history[self.credit_series]
         else:
-            table = table[table.index.end_time <= history.index[-1].end_time]
             built = at_frequency(table[[INDEX, ACCOUNTS]], frequency).reindex(history.index)
             index = built[INDEX].rename(INDEX_NAME)
         raw = fit_sample(index.to_frame(), [index.name], self.window, _FEWEST_PERIODS).iloc[:, 0]

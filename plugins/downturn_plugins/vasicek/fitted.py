@@ -48,6 +48,9 @@ class FittedVasicek(FittedPDAdjuster):
         pds = shifted(matrix[:, -1], shift[..., None])
         return marginal_from_matrices(with_default_column(matrix, pds[:, period]) for period in range(z.shape[1]))
 
+    def asset_correlation(self) -> Floats:
+        return self.rho
+
     def forecast_credit_series(self, paths: Paths) -> Floats | None:
         return None if self.series_pd is None else self.credit_series_at(self.index.project(paths))
 

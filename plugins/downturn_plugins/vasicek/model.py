@@ -147,14 +147,13 @@ class Vasicek(PDAdjuster):
             else:
                 evidence.series_pd = float(per_period.mean())
             evidence.annual_pd = float(convert_rate(evidence.series_pd, months, 12))
-        if self.default_counts:
-            self._add_counts(evidence, self.read_table() if data.table is None else data.table, data.history.index[-1])
+        if (table := data.table_of(self)) is not None:
+            self._add_counts(evidence, table)
         return evidence
 
-    def _add_counts(self, evidence: Evidence, table: pd.DataFrame, last: pd.Period) -> None:
+    def _add_counts(self, evidence: Evidence, table: pd.DataFrame) -> None:
         assert self.default_counts
-        known = table[table.index.end_time <= last.end_time]
-        evidence.counts = counts = fit_sample(known, known.columns, self.window, _FEWEST_PERIODS)
+        evidence.counts = counts = fit_sample(table, table.columns, self.window, _FEWEST_PERIODS)
         obligors, defaults = (
             counts[list(names)].to_numpy() for names in (self.default_counts.obligors, self.default_counts.defaults)
         )

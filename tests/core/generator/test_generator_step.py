@@ -135,6 +135,13 @@ def test_stored_models_give_the_same_paths_and_can_be_backtested(result, tmp_pat
     assert set(again.summary["generator"]["backtest"]) == {"This generator", "Independent series", "VAR"}
 
 
+def test_a_stored_filter_on_another_series_is_flagged(result, tmp_path):
+    result.models["generator.series.gdp"].save(tmp_path / "gdp.json")
+    generator = {"series": {"unemployment": str(tmp_path / "gdp.json")}, "paths": 100}
+    swapped = run({"history": small_study()["history"], "generator": generator})
+    assert any("fitted on 'gdp', not on 'unemployment'" in warning for warning in swapped.warnings)
+
+
 def test_a_rate_that_turns_negative_is_warned_of_and_a_floor_is_counted():
     def rate(**settings):
         generator = {"series": {"default_rate": {"order": [0, 1, 0], **settings}}, "paths": 500}

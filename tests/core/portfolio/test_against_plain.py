@@ -12,7 +12,10 @@ from downturn.portfolio import Portfolio
 from downturn.portfolio.measures import COUNTED
 from downturn.portfolio.replicate import draws_for
 from downturn.portfolio.shocks import Shocks
-from downturn.provision import PDModels, ProvisionSettings, provide, read_loans
+from downturn.provision.book import read_loans
+from downturn.provision.engine import provide
+from downturn.provision.pd_models import PDModels
+from downturn.provision.settings import ProvisionSettings
 from support.portfolio import GRADES, MATRIX, fitted, scenarios, varied_loans, wide
 
 pytestmark = pytest.mark.filterwarnings("ignore::downturn.DownturnWarning")

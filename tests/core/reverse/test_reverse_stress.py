@@ -117,10 +117,10 @@ def reversed_study(**reverse):
     return {**small_study(), "generator": generator, "reverse_stress": {"paths": 2000, "scenarios": 2, **reverse}}
 
 
-@pytest.mark.parametrize("staging", [{"notches": 2}, {"pd_ratio": 1.5}])
-def test_the_exported_scenario_reruns_to_the_limit(staging):
+@pytest.mark.parametrize(("staging", "multiple"), [({"notches": 2}, 1.002), ({"pd_ratio": 1.5}, 1.06)])
+def test_the_exported_scenario_reruns_to_the_limit(staging, multiple):
     overrides = {"provision.staging": staging}
-    result = downturn.run(reversed_study(ecl_multiple=1.06), "run", overrides=overrides, register=False)
+    result = downturn.run(reversed_study(ecl_multiple=multiple), "run", overrides=overrides, register=False)
     found = result.summary["reverse_stress"]["ecl"]
     rerun = downturn.run(
         {**small_study(), "scenarios": ["run/reverse_ecl_scenarios.csv"]}, overrides=overrides, register=False
@@ -129,6 +129,7 @@ def test_the_exported_scenario_reruns_to_the_limit(staging):
     assert found["limit"] < rerun.summary["ecl"] < 1.01 * found["limit"]
     if "notches" in staging:
         share = (result.tables["ecl_by_path"]["ecl"] > found["limit"]).mean()
+        assert share > 0.005, "the comparison with plain simulation needs a limit that its paths reach"
         assert abs(found["probability"] - share) < 3 * np.hypot(found["standard_error"], np.sqrt(share / 4000))
 
 
