@@ -1,5 +1,7 @@
 import importlib.util
 import re
+import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -17,8 +19,10 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
-def test_python_examples_run(page):
-    scope = {"__name__": "__main__"}
+def test_python_examples_run(page, monkeypatch):
+    # A module of its own, as a notebook has, so that classes which an example defines can be sent to a worker.
+    monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
+    scope = vars(module)
     for block in blocks(page, "python"):
         exec(compile(block, name(page), "exec"), scope)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from downturn import ledger
 from downturn.arrays import Flags, Floats
 from downturn.close.settings import Overlay, Scope
 from downturn.errors import InputError, Problems, listing, suggest
@@ -41,21 +42,34 @@ def allocate(overlays: Sequence[Overlay], by_loan: pd.DataFrame) -> tuple[Floats
             cause = "holds no loan" if not inside.any() else "has nothing to allocate by. Give an amount, by balance"
             raise InputError(f"close.overlays.{position}: the scope of {overlay.reason!r} {cause}.")
         amount = (overlay.factor - 1) * shares.sum() if overlay.factor is not None else overlay.amount or 0.0
-        total += amount * shares / shares.sum()
+        room = np.maximum(by_loan["exposure"].to_numpy() - ecl - total if amount > 0 else ecl + total, 0)
+        if room[shares > 0].sum() < abs(amount) - _HALF_A_CENT:
+            raise InputError(
+                f"close.overlays.{position}: {overlay.reason!r} comes to {amount:,.2f}, which would take the allowance "
+                f"of its loans {'above the exposure' if amount > 0 else 'below zero'}."
+            )
+        total += np.sign(amount) * _share_out(abs(amount), shares, room, overlay.reason)
         described = {"reason": overlay.reason, "owner": overlay.owner, "expiry": overlay.expiry}
         sized = {"loans": int(inside.sum()), "modelled_ecl": ecl[inside].sum(), "overlay": amount}
         rows.append({**described, "scope": _describe(overlay.scope), **sized})
-    ceiling = np.maximum(by_loan["exposure"].to_numpy(), ecl)
-    for bad, bound in (
-        (ecl + total < -_HALF_A_CENT, "below zero"),
-        (ecl + total > ceiling + _HALF_A_CENT, "above the exposure"),
-    ):
-        if bad.any():
-            raise InputError(
-                f"close.overlays: they take the allowance of {bad.sum():,} loan(s) {bound} "
-                f"({listing(by_loan['loan_id'][bad], most=3)}). Reduce them, narrow the scope, or change allocate_by."
-            )
     return total, pd.DataFrame(rows)
+
+
+def _share_out(amount: float, shares: Floats, room: Floats, reason: str) -> Floats:
+    """In proportion to `shares`. What a loan has no room for goes to the others."""
+    full = np.zeros(len(shares), dtype=bool)
+    while True:
+        open_shares = shares * ~full
+        parts = np.where(full, room, (amount - room[full].sum()) * open_shares / (open_shares.sum() or 1))
+        if not (over := parts > room).any():
+            break
+        full |= over
+    if full.any():
+        ledger.note(
+            f"The overlay {reason!r} would take {full.sum():,} loan(s) above their exposure or below zero. "
+            "They stop there, and the rest is shared among the others."
+        )
+    return parts
 
 
 def _in_scope(scope: Scope, by_loan: pd.DataFrame) -> Flags:

@@ -60,7 +60,7 @@ def _improve(excess: Excess, point: Floats) -> Floats:
                 point = distances.min() * directions[distances.argmin()]
             if not distances.min() < 0.998 * distance:
                 break
-    distance = _crossing(excess, _unit(point)[None], np.linalg.norm(point, keepdims=True), rounds=6)[0]
+    distance = _crossing(excess, _unit(point)[None], np.linalg.norm([point], axis=1), rounds=6)[0]
     return distance * _unit(point) if np.isfinite(distance) else point
 
 

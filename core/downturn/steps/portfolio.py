@@ -52,6 +52,7 @@ def check(run: Run) -> None:
 
 
 def _check_dynamics(run: Run, settings: PortfolioSettings, key: str | None, choice: PDAdjusterChoice | None) -> None:
+    kind: type[FittedPDAdjuster] | None
     if choice and choice.is_stored:
         stored = run.models.stored(run.credit.role(key), choice)
         base, kind = stored.base, type(stored)

@@ -24,6 +24,8 @@ def with_overlays(*overlays):
     [
         ([{"amount": 100, "scope": {"segment": "cars"}}], [25, 75, 0]),
         ([{"amount": 100, "allocate_by": "balance"}], [40, 40, 20]),
+        ([{"factor": 11}], [112.5, 337.5, 450]),
+        ([{"amount": -60, "allocate_by": "balance"}], [-10, -30, -20]),
         ([{"factor": 1.5}, {"factor": 0.9, "scope": {"loan_id": ["c"], "stage": 1}}], [5, 15, 20]),
     ],
 )
@@ -46,7 +48,7 @@ def test_overlays_are_allocated_and_kept_apart(overlays, expected):
         ({"amount": 1, "scope": {"segment": "car"}}, "Did you mean 'cars'"),
         ({"amount": 1, "scope": {"stage": 3}}, "holds no loan"),
         ({"amount": -100}, "below zero"),
-        ({"factor": 11}, "above the exposure"),
+        ({"factor": 28}, "above the exposure"),
     ],
 )
 def test_faulty_overlays(overlay, message):
