@@ -17,7 +17,7 @@ def figures(tree, key=""):
     if isinstance(tree, dict | list):
         items = tree.items() if isinstance(tree, dict) else enumerate(tree)
         return {name: value for part, item in items for name, value in figures(item, f"{key}.{part}").items()}
-    return {key: tree}
+    return {key: tree} if type(tree) in (int, float) else {}
 
 
 def test_every_built_in_model_has_a_fixture_that_opens():
