@@ -253,7 +253,7 @@ def _remark_on_paths(run: Run, generator: ScenarioGenerator, sample: Paths, pric
 
 def _record_ecl(run: Run, comparison: Comparison) -> None:
     distribution, ecl = comparison.distribution, comparison.distribution.by_path
-    run.tables["ecl_by_path"] = pd.DataFrame({"path": np.arange(1, len(ecl) + 1), "ecl": ecl})
+    run.tables["ecl_by_path"] = pd.DataFrame({"path": np.arange(1, len(ecl) + 1), "ecl": ecl}, copy=False)
     if comparison.scenarios is not None:
         run.tables["scenarios_among_paths"] = comparison.scenarios
     compared = comparison.given | {"reduced": comparison.reduced}

@@ -20,6 +20,7 @@ from downturn.study.models import RunModel
 
 FORMAT = "downturn-run"
 FORMAT_VERSION = 1
+_ROWS_AT_A_TIME = 65_536
 
 
 def model_file(model: RunModel) -> str:
@@ -74,7 +75,9 @@ def content_hash(frame: pd.DataFrame) -> str:
     digest = hashlib.sha256(json.dumps(list(map(str, frame.columns))).encode())
     for _, column in frame.items():
         if pd.api.types.is_numeric_dtype(column):
-            digest.update(column.to_numpy(dtype="<f8", na_value=float("nan")).tobytes())
+            for start in range(0, len(column), _ROWS_AT_A_TIME):
+                part = column.iloc[start : start + _ROWS_AT_A_TIME]
+                digest.update(part.to_numpy(dtype="<f8", na_value=float("nan")).tobytes())
         else:
             digest.update("\0".join(column.astype("str").fillna("").tolist()).encode())
     return digest.hexdigest()
