@@ -52,9 +52,10 @@ def draw(chart: Chart, image_format: Literal["svg", "png"], colours: dict[str, s
         if image_format == "png":
             figure.text(0.01, top / _HEIGHT, textwrap.shorten(chart.title, 70), va="top", weight="bold")
             top -= 1.5 * _LINE
-        top -= _legend(figure, handles, top)
+        top -= _legend(figure, handles, top) if _needs_legend(chart) else 0
         # Margins by hand: automatic layout would draw every chart twice.
-        left = 0.62 + _LINE * axes.get_ylabel().count("\n") + 0.04 * (chart.y_format != "number")
+        ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+        left = max(0.62, 0.34 + 0.085 * max(map(len, ticks))) + _LINE * axes.get_ylabel().count("\n")
         bottom = 0.48 + (_category_ticks(axes, chart) if chart.x_format == "category" else 0)
         axes.set_position((left / _WIDTH, bottom / _HEIGHT, (_WIDTH - left - 0.2) / _WIDTH, (top - bottom) / _HEIGHT))
         image = io.BytesIO()
@@ -124,8 +125,8 @@ def _tick_format(kind: str, limits: tuple[float, float]) -> Callable[[float, int
         return lambda value, _: f"{round(100 * value, 8):zg}%"
     largest = max(map(abs, limits))
     scale, suffix = next(((s, n) for s, n in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= 10 * s), (1, ""))
-    if kind == "amount" and 1e6 <= largest < 1e7:
-        scale, suffix = 1e6, "m"
+    if kind == "amount" and largest >= 1e6:
+        scale, suffix = (1e9, "bn") if largest >= 1e9 else (1e6, "m")
     return lambda value, _: f"{round(value / scale, 10):z,g}{suffix if value else ''}"
 
 
@@ -162,10 +163,18 @@ def _category_ticks(axes: Axes, chart: Chart) -> float:
     return 0.036 * max(map(len, labels))
 
 
+def _needs_legend(chart: Chart) -> bool:
+    """A lone line is named too, unless the title or the axis already says what it is."""
+    if len(chart.lines) + len(chart.bands) != 1:
+        return True
+    said = f"{chart.title} {chart.y_label}".casefold()
+    return any(line.style in ("line", "dashed") and line.label.casefold() not in said for line in chart.lines)
+
+
 def _legend(figure: Figure, handles: list[tuple[Any, str]], top: float) -> float:
     """Put the legend above the axes, and return the inches that it takes."""
     entries = {textwrap.shorten(label, 44, placeholder="…"): handle for handle, label in handles if label}
-    if len(entries) < 2:
+    if not entries:
         return 0
     columns = max(min(len(entries), 84 // (max(map(len, entries)) + 6)), 1)
     legend = figure.legend(
