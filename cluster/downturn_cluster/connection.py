@@ -29,6 +29,9 @@ def check_address(cluster: str) -> None:
         _host_and_port(cluster)
 
 
+_CLIENT_TRIES = 4
+
+
 @contextmanager
 def connected(cluster: str, cpus: int | None = None) -> Iterator[None]:
     """`local` starts a private Ray with `cpus` workers. `auto` uses the Ray that this process or machine is part of."""
@@ -106,11 +109,27 @@ def _join(address: str) -> None:
         try:
             if not address.startswith("ray://"):
                 _require_node_here(address)
-            ray.init(address, logging_level=logging.ERROR, log_to_driver=bool(os.environ.get("DOWNTURN_DEBUG")))
+            _init(address)
         except ray.exceptions.AuthenticationError:
             raise DownturnError(f"The Ray cluster at {address} did not accept this client. {TOKEN_ADVICE}") from None
         except (OSError, RuntimeError, ray.exceptions.RayError) as error:
-            raise DownturnError(f"The Ray cluster at {address} cannot be joined: {error}") from None
+            cause = str(error).strip().rpartition("\n")[2]  # Ray Client passes on the server's whole traceback
+            raise DownturnError(f"The Ray cluster at {address} cannot be joined: {cause}") from None
+
+
+def _init(address: str) -> None:
+    """Ray Client's server starts a process for each client, which now and then dies at once. A new try gets another."""
+    import ray
+
+    for tries_left in reversed(range(_CLIENT_TRIES)):
+        try:
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=bool(os.environ.get("DOWNTURN_DEBUG")))
+            return
+        except ConnectionAbortedError as error:
+            if not tries_left or "Starting Ray client server failed" not in str(error):
+                raise
+            print("Ray could not start a server for this client. Trying again.", file=sys.stderr, flush=True)
+            ray.shutdown()
 
 
 def _require_node_here(address: str) -> None:
