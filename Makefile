@@ -13,6 +13,7 @@ setup: .venv/installed
 
 demo: setup
 	$(BIN)/downturn demo --out downturn-demo --overwrite
+	@echo "To have the downturn command on your path: source $(BIN)/activate"
 
 test: setup
 	tests/offline $(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)

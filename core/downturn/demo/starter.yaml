@@ -71,5 +71,5 @@ provision:
 
 governance:                      # thresholds that `downturn models submit` checks
   checks:
-    cycle_index: {explained_variance: {min: 0.6}}
+    pca_cci: {explained_variance: {min: 0.6}}
     vasicek: {fit_correlation: {min: 0.5}}
