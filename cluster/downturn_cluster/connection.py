@@ -30,6 +30,8 @@ def check_address(cluster: str) -> None:
 
 
 _CLIENT_TRIES = 4
+_CLIENT_SERVER_DIED = ("Starting Ray client server failed", "psutil.ZombieProcess", "psutil.NoSuchProcess")
+"""What Ray reports depends on how early it notices."""
 
 
 @contextmanager
@@ -126,7 +128,7 @@ def _init(address: str) -> None:
             ray.init(address, logging_level=logging.ERROR, log_to_driver=bool(os.environ.get("DOWNTURN_DEBUG")))
             return
         except ConnectionAbortedError as error:
-            if not tries_left or "Starting Ray client server failed" not in str(error):
+            if not tries_left or not any(sign in str(error) for sign in _CLIENT_SERVER_DIED):
                 raise
             print("Ray could not start a server for this client. Trying again.", file=sys.stderr, flush=True)
             ray.shutdown()
